@@ -1,0 +1,65 @@
+"""What is learned about one patient, and its file format."""
+
+import json
+import zlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from breathing import tables
+from breathing.calibration.methods import METHODS
+from breathing.calibration.posture import Posture
+from breathing.errors import Refusal
+
+_FORMAT, _VERSION = "pft-calibration", 1
+
+
+@dataclass(frozen=True)
+class Calibration:
+    method: str
+    model: dict[str, Any]  # the method's own
+    residuals: dict[str, list[float]]  # by measure: camera minus spirometer, each pair left out in turn
+    postures: list[Posture]  # one for each pair
+    simulated: bool = False
+
+    @property
+    def errors(self) -> dict[str, float | None]:
+        """The mean absolute leave-one-out error of each measure."""
+        return {key: sum(map(abs, values)) / len(values) if values else None for key, values in self.residuals.items()}
+
+    def to_json(self) -> dict[str, Any]:
+        return {"format": _FORMAT, "version": _VERSION, **asdict(self)}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        values = dict(stored)
+        if values.pop("format") != _FORMAT:
+            raise ValueError("not a calibration")
+        if values.pop("version") > _VERSION or values["method"] not in METHODS:
+            raise Refusal("This calibration was made by a newer version of the program. Upgrade to use it.")
+        values["postures"] = [Posture(**posture) for posture in values["postures"]]
+        return cls(**values)
+
+    def save(self, path: str | Path) -> None:
+        stored = self.to_json()
+        Path(path).write_text(json.dumps(stored | {"checksum": _checksum(stored)}, indent=1), encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        remedy = "Make one with “pft calibrate”, from recordings paired with a spirometer."
+        try:
+            with Path(path).open("rb") as file:
+                stored = json.loads(tables.decode(file.read(tables.MAX_TABLE_BYTES + 1), "The calibration"))
+            checksum = stored.pop("checksum")
+            calibration = cls.from_json(stored)
+        except OSError as error:
+            raise Refusal(f"There is no calibration to measure with ({error.strerror}). {remedy}") from error
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise Refusal(f"This file is not a calibration, or it is damaged. {remedy}") from error
+        if checksum != _checksum(stored):
+            raise Refusal(f"This calibration was changed after it was made, so it cannot be trusted. {remedy}")
+        return calibration
+
+
+def _checksum(stored: dict[str, Any]) -> str:
+    return f"{zlib.crc32(json.dumps(stored, sort_keys=True).encode()):08x}"

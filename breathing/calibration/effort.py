@@ -1,0 +1,121 @@
+"""A recording's manoeuvre before calibration, and whether it is fit to measure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from breathing.errors import Refusal
+from breathing.spirometry import Curve, Test
+from breathing.spirometry.curve import low_pass
+from breathing.spirometry.forced import time_at_share
+from breathing.spirometry.keypoints import Keypoints, find_keypoints
+from breathing.spirometry.measurement import check_forced
+from breathing.traces import Traces
+
+STEP_S = 0.01
+_MIN_DURATION_S, _MAX_DURATION_S = 2.0, 600.0
+_MIN_MOVEMENT_MM = 2.0
+_WARN_GAP_S, _MAX_BLAST_GAP_S, _MAX_GAP_S = 0.12, 0.25, 1.0
+
+
+@dataclass(frozen=True)
+class Effort:
+    traces: Traces
+    test: Test
+    chest_mm: Curve  # the chest's mean depth: every method sees the same manoeuvre in it
+    keypoints: Keypoints
+    warnings: list[str]
+
+
+def camera_curve(time_s: np.ndarray, values: np.ndarray) -> Curve:
+    """Resample a channel, and smooth it only where it holds nothing but noise, so that a blast stays sharp."""
+    known = np.isfinite(values)
+    grid_s = np.arange(time_s[0], time_s[-1], STEP_S)
+    raw = PchipInterpolator(time_s[known], values[known])(grid_s.clip(time_s[known][0], time_s[known][-1]))
+    fast, slow = low_pass(raw, STEP_S, 10), low_pass(raw, STEP_S, 1)
+    noise = 1.48 * np.median(np.abs(fast - low_pass(raw, STEP_S, 2)))
+    energy = low_pass((fast - slow) ** 2, STEP_S, 1.5)
+    kept = np.clip(1 - 6 * noise**2 / np.maximum(energy, 1e-12), 0, 1)
+    return Curve.from_volume(grid_s, slow + kept * (fast - slow))
+
+
+def find_effort(traces: Traces, test: Test) -> Effort:
+    try:
+        return _find_effort(traces, test)
+    except Refusal as refusal:  # what went wrong with the file is often the reason
+        raise Refusal(" ".join([str(refusal), *traces.warnings])) from refusal
+
+
+def _find_effort(traces: Traces, test: Test) -> Effort:
+    depth_mm = traces.channels["chest_mean_mm"]
+    seen = np.isfinite(depth_mm)
+    if (duration_s := float(np.ptp(traces.time_s))) > _MAX_DURATION_S:
+        raise Refusal(
+            f"The recording lasts {duration_s / 60:.0f} minutes. Check its timestamps, or record one manoeuvre."
+        )
+    if duration_s < _MIN_DURATION_S or seen.sum() < 10:
+        raise Refusal(
+            f"The recording is too short: it shows the chest in {seen.sum()} frames over {duration_s:.1f} s. "
+            "Record a few normal breaths and then the whole manoeuvre."
+        )
+    curve = camera_curve(traces.time_s, depth_mm)
+    noise_mm = 1.48 * float(np.median(np.abs(np.diff(depth_mm[seen], 2)))) / np.sqrt(6)
+    if np.ptp(low_pass(curve.exhaled_l, STEP_S, 1)) < max(_MIN_MOVEMENT_MM, 8 * noise_mm):
+        raise Refusal(
+            "The chest does not move in this recording. Check that the outline is on the patient, remove any loose "
+            "or thick clothing, and record the whole manoeuvre again."
+        )
+    keypoints = find_keypoints(curve, test)
+    warnings = traces.warnings + _check_gaps(traces, curve, keypoints, test) + _check_whole(curve, keypoints, test)
+    if test == "fvc":
+        check_forced(curve, keypoints)
+    return Effort(traces, test, curve, keypoints, warnings)
+
+
+def _check_whole(curve: Curve, keypoints: Keypoints, test: Test) -> list[str]:
+    capacity = keypoints.capacity(curve)
+    first_s, last_s = curve.time_s[[keypoints.first, keypoints.last]]
+    if first_s - curve.time_s[0] < 0.1 and abs(curve.at(first_s + 0.15) - curve.at(first_s)) > 0.015 * capacity:
+        raise Refusal("The recording starts in the middle of the manoeuvre. Start it during normal breathing.")
+    # With no breath after it, only a level second shows that the manoeuvre was over.
+    turned_back = np.ptp(curve.exhaled_l[keypoints.last :]) > 0.03 * capacity
+    still_moving = abs(curve.exhaled_l[-1] - curve.at(curve.time_s[-1] - 1)) / capacity
+    if not turned_back and still_moving > 0.025:
+        raise Refusal(
+            "The recording stops before the manoeuvre ends, so its volume would be too low. Check that it was "
+            "copied whole, or record until the patient breathes normally again."
+        )
+    if not turned_back and curve.time_s[-1] - last_s < 0.5 and still_moving > 0.006:
+        return ["The recording stops while air is still moving, so the volume may be low. Record for longer."]
+    return []
+
+
+def _check_gaps(traces: Traces, curve: Curve, keypoints: Keypoints, test: Test) -> list[str]:
+    seen = np.isfinite(traces.channels["chest_mean_mm"])
+    seen_s = np.r_[traces.time_s[0], traces.time_s[seen], traces.time_s[-1]]
+
+    def longest_gap_s(start_s: float, end_s: float) -> float:
+        return float(np.diff(seen_s)[(seen_s[1:] > start_s) & (seen_s[:-1] < end_s)].max(initial=0))
+
+    start_s, end_s = curve.time_s[[keypoints.first, keypoints.last]]
+    blast_s = time_at_share(curve, (keypoints.first, keypoints.last), 0.1)
+    blast_gap_s = longest_gap_s(blast_s - 0.15, blast_s + 1.1) if test == "fvc" else 0
+    gap_s = longest_gap_s(start_s - 0.1, end_s + 0.1)
+    during = (traces.time_s >= start_s - 0.1) & (traces.time_s <= end_s + 0.1)
+    remedy = (
+        "Close other programs on the camera's computer, check its cable, and record again."
+        if seen[during].all()
+        else "The chest was hidden or moved out of place: keep hands and tubing away from it, and record again."
+    )
+    if blast_gap_s > _MAX_BLAST_GAP_S or gap_s > _MAX_GAP_S:
+        raise Refusal(
+            f"The camera lost {blast_gap_s if gap_s <= _MAX_GAP_S else gap_s:.1f} s of the manoeuvre. {remedy}"
+        )
+    if blast_gap_s > _WARN_GAP_S:
+        return [f"The camera lost {blast_gap_s:.2f} s of the first second, so FEV1 and the flows are rough. {remedy}"]
+    if gap_s > _MAX_BLAST_GAP_S:
+        return [f"The camera lost {gap_s:.1f} s of the manoeuvre. {remedy}"]
+    if np.ptp(traces.channels["chest_seen"][during & seen]) > 0.15:
+        return ["Something covered part of the chest during the manoeuvre. Keep hands and tubing away from it."]
+    return []

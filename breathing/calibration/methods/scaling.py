@@ -1,0 +1,84 @@
+"""The thesis's method: scale one channel by the factors of the most similar pair (Soleimani 2018, 4.2 and 4.3)."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from breathing.calibration.effort import Effort, camera_curve
+from breathing.calibration.pairing import Pair
+from breathing.spirometry import Curve, Test
+
+
+@dataclass(frozen=True)
+class _Factors:
+    test: Test
+    effort_size: float  # F_me, in the channel's unit
+    effort_factor: float  # ξ_me, litres for one unit
+    effort_offset_l: float  # ψ_me
+    quiet_size: float | None  # F_tv
+    quiet_factor: float | None  # ξ_tv
+
+
+@dataclass(frozen=True)
+class Scaling:
+    channel: str
+    unit: str
+
+    def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
+        return {"pairs": [asdict(self._factors(pair)) for pair in pairs]}
+
+    def factors(self, pair: Pair) -> dict[str, str]:
+        factors = self._factors(pair)
+        named = {"Main effort": factors.effort_factor, "Quiet breathing": factors.quiet_factor}
+        return {name: f"{value:.3g} L/{self.unit}" if value else "–" for name, value in named.items()}
+
+    def volume_curve(self, model: dict[str, Any], effort: Effort) -> Curve:
+        """Equations 4.23 to 4.25. Pairs of the same test come first, as people move differently in a blast."""
+        curve, keypoints = self._curve(effort), effort.keypoints
+        learned = [_Factors(**values) for values in model["pairs"]]
+        size, quiet_size = keypoints.capacity(curve), keypoints.tidal_size(curve)
+        main = min(learned, key=lambda pair: (pair.test != effort.test, abs(pair.effort_size - size)))
+        with_quiet = [pair for pair in learned if pair.quiet_factor]
+        if quiet_size is None or not with_quiet:
+            return curve.scaled(main.effort_factor)
+        quiet = min(with_quiet, key=lambda pair: (pair.test != "svc", abs((pair.quiet_size or 0) - quiet_size)))
+        level = curve.exhaled_l - curve.exhaled_l[keypoints.quiet[0] : keypoints.quiet[-1] + 1].mean()
+        # One scale hands over to the other along the breath that leads into the main effort, leaving no step.
+        start, end = keypoints.quiet[-1], keypoints.first
+        travelled = np.cumsum(np.abs(np.diff(level[start : end + 1])))
+        share = np.r_[np.zeros(start + 1), travelled / travelled[-1], np.ones(len(level) - end - 1)]
+        litres = (1 - share) * (quiet.quiet_factor or 0) * level + share * (
+            main.effort_factor * level + main.effort_offset_l
+        )
+        return Curve.from_volume(curve.time_s, litres)
+
+    def _curve(self, effort: Effort) -> Curve:
+        return camera_curve(effort.traces.time_s, effort.traces.channels[self.channel])
+
+    def _factors(self, pair: Pair) -> _Factors:
+        if self.channel not in pair.memo:
+            pair.memo[self.channel] = self._fit(pair)
+        return pair.memo[self.channel]
+
+    def _fit(self, pair: Pair) -> _Factors:
+        curve, keypoints = self._curve(pair.effort), pair.effort.keypoints
+        size = keypoints.capacity(curve)
+        factor = pair.reference.capacity_l / size  # equation 4.20, at keypoints A and B
+        quiet = pair.quiet_breathing(curve)
+        if quiet is None:
+            return _Factors(pair.effort.test, size, factor, 0.0, None, None)
+        samples, camera, reference_l = quiet
+        quiet_factor = float(camera @ reference_l / (camera @ camera))  # equation 4.18
+        # The spirometer's curve is zero at full inspiration.
+        full_l = -pair.reference_l()[samples].mean()
+        offset_l = float(full_l - factor * (curve.exhaled_l[keypoints.full] - curve.exhaled_l[samples].mean()))
+        return _Factors(
+            pair.effort.test,
+            size,
+            factor,
+            offset_l,
+            keypoints.tidal_size(curve),
+            quiet_factor if quiet_factor > 0 else None,
+        )

@@ -1,0 +1,150 @@
+"""Line a recording up with its spirometer reading, and notice when they are not the same breath."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from breathing.calibration.detrending import detrend
+from breathing.calibration.effort import STEP_S, Effort
+from breathing.spirometers.manoeuvres import UNSURE_DIRECTION
+from breathing.spirometry import Curve, Measurement, measure_curve
+from breathing.spirometry.forced import time_at_share
+from breathing.spirometry.keypoints import change, large_limbs
+
+_CHECK_FILES = "Check that the recording and the reading are of the same breath and the same patient."
+# Chest movement for a litre. People lie near the middle; only a wrong value or unit reaches the ends.
+_MM_PER_LITRE = (1.0, 40.0)
+
+
+@dataclass(frozen=True)
+class Pair:
+    label: str
+    effort: Effort
+    reference: Measurement  # the spirometer's
+    delay_s: float | None = None  # spirometer time minus camera time; None for typed-in values
+    mismatch: str = ""  # why the two are taken not to belong together
+    doubts: list[str] = field(default_factory=list)
+    # A method's own fit to this pair, which leaving the others out in turn would otherwise repeat.
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @property
+    def mm_per_litre(self) -> float:
+        return self.effort.keypoints.capacity(self.effort.chest_mm) / self.reference.capacity_l
+
+    def reference_l(self) -> np.ndarray:
+        """The spirometer's volume at each of the camera curve's times; NaN where it was not running."""
+        time_s, curve = self.effort.chest_mm.time_s, self.reference.curve
+        if curve is None or self.delay_s is None:
+            return np.full(len(time_s), np.nan)
+        return np.interp(time_s + self.delay_s, curve.time_s, curve.exhaled_l, left=np.nan, right=np.nan)
+
+    def quiet_breathing(self, camera: Curve) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """The samples of quiet breathing that both saw, and the camera's and spirometer's values there, detrended."""
+        turns, reference_l = self.effort.keypoints.quiet, self.reference_l()
+        if len(turns) < 4:
+            return None
+        samples = np.arange(turns[0], turns[-1] + 1)
+        samples = samples[np.isfinite(reference_l[samples])]
+        breath_s = 2 * STEP_S * (turns[-1] - turns[0]) / (len(turns) - 1)
+        if len(samples) * STEP_S < 1.4 * breath_s or np.ptp(reference_l[samples]) < 0.05:
+            return None
+        time_s = camera.time_s[samples]
+        return (
+            samples,
+            detrend(time_s, camera.exhaled_l[samples], breath_s),
+            detrend(time_s, reference_l[samples], breath_s),
+        )
+
+
+def make_pair(label: str, effort: Effort, readings: Sequence[Measurement]) -> Pair:
+    """Pair the recording with whichever of a file's manoeuvres it fits best."""
+    fits = [
+        (*_aligned(Pair(label, effort, reference)), number)
+        for number, reading in enumerate(readings, start=1)
+        for reference in _either_way(reading)
+    ]
+    pair, misfit, number = min(fits, key=lambda fit: fit[1])
+    pair, quiet_correlation = _refined(pair)
+    doubts, mismatch = [], ""
+    if len(readings) > 1:
+        doubts.append(
+            f"The spirometer's file holds {len(readings)} manoeuvres. Number {number} "
+            f"({pair.reference.capacity_l:.2f} L) fits the recording best: check that it is the one recorded."
+        )
+        pair = replace(pair, reference=replace(pair.reference, warnings=pair.reference.warnings + doubts))
+    if not _MM_PER_LITRE[0] < pair.mm_per_litre < _MM_PER_LITRE[1]:
+        mismatch = f"The chest moved {pair.mm_per_litre:.1f} mm for each litre, which no chest does. {_CHECK_FILES}"
+    elif quiet_correlation < 0.6:
+        mismatch = f"The quiet breaths of the camera and the spirometer do not keep time. {_CHECK_FILES}"
+    elif misfit > 0.14:
+        mismatch = f"The two curves differ in shape by {misfit:.0%} of the breath. {_CHECK_FILES}"
+    elif misfit > 0.045:
+        doubts.append(f"The two curves differ in shape by {misfit:.0%}; the patient may have moved. {_CHECK_FILES}")
+    return replace(pair, mismatch=mismatch, doubts=doubts)
+
+
+def _either_way(reading: Measurement) -> list[Measurement]:
+    """A slow curve alone may not show which way is up. The camera's curve does."""
+    if reading.test == "fvc" or reading.curve is None:
+        return [reading]
+    either = [measure_curve(reading.curve.scaled(sign), "svc") for sign in (1, -1)]
+    of_the_file = [warning for warning in reading.warnings if warning not in (*either[0].warnings, UNSURE_DIRECTION)]
+    return [replace(measurement, warnings=measurement.warnings + of_the_file) for measurement in either]
+
+
+def _aligned(pair: Pair) -> tuple[Pair, float]:
+    """Align by the main effort, and give the misfit: the RMS difference as a share of the breath."""
+    reference, camera, keypoints = pair.reference.curve, pair.effort.chest_mm, pair.effort.keypoints
+    if reference is None:
+        return pair, 0.0
+    full, empty = np.searchsorted(reference.time_s, [pair.reference.keypoints_s[name] for name in ("full", "empty")])
+    anchors = [(min(full, empty), max(full, empty))]
+    if pair.effort.test == "svc":  # the full breath in and the full breath out can be equally large
+        anchors += [
+            limb for limb in large_limbs(reference) if abs(change(reference, limb)) > 0.8 * pair.reference.capacity_l
+        ]
+    camera_s = time_at_share(camera, (keypoints.first, keypoints.last), 0.4)
+    shape = (camera.exhaled_l - camera.exhaled_l[keypoints.full]) / keypoints.capacity(camera)
+    fits = []
+    for anchor in anchors:
+        aligned = replace(pair, delay_s=time_at_share(reference, anchor, 0.4) - camera_s)
+        difference = aligned.reference_l() / pair.reference.capacity_l - shape
+        during = difference[keypoints.first : keypoints.last + 1]
+        if np.isfinite(during).any():
+            fits.append((aligned, float(np.sqrt(max(np.nanmean(difference**2), np.nanmean(during**2))))))
+    return min(fits, key=lambda fit: fit[1], default=(pair, 1.0))
+
+
+def _refined(pair: Pair) -> tuple[Pair, float]:
+    """Cross-correlate the quiet breaths, which leaning does not disturb (equation 4.17).
+
+    The search stays near the main effort's alignment, because one quiet breath looks much like the next.
+    """
+    quiet = pair.quiet_breathing(pair.effort.chest_mm)
+    if quiet is None or pair.delay_s is None:
+        return pair, 1.0
+    _, camera, reference = quiet
+    reach = round((0.25 if pair.effort.test == "fvc" else 0.6) / STEP_S)
+    lags = np.arange(-reach, reach + 1)
+    scores = [np.corrcoef(camera[reach:-reach], np.roll(reference, -lag)[reach:-reach])[0, 1] for lag in lags]
+    return replace(pair, delay_s=pair.delay_s + STEP_S * int(lags[np.argmax(scores)])), float(max(scores))
+
+
+def with_outliers_marked(pairs: Sequence[Pair]) -> list[Pair]:
+    """One patient's pairs move about the same for a litre. One that does not has the wrong reading."""
+    marked = []
+    for pair in pairs:
+        others = [other.mm_per_litre for other in pairs if other is not pair and not other.mismatch]
+        ratios = pair.mm_per_litre / np.array(others)
+        if not pair.mismatch and others and (np.abs(np.log(ratios)) > np.log(1.2)).all():
+            off = float(np.median(ratios)) - 1
+            words = (
+                f"The chest moved {abs(off):.0%} {'more' if off > 0 else 'less'} for each litre than in the other "
+                f"pair{'s' * (len(others) > 1)}. {_CHECK_FILES}"
+            )
+            others_agree = len(others) > 1 and np.ptp(np.log(others)) < np.abs(np.log(ratios)).min()
+            pair = replace(pair, mismatch=words) if others_agree else replace(pair, doubts=[*pair.doubts, words])
+        marked.append(pair)
+    return marked

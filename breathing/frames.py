@@ -1,0 +1,67 @@
+"""The stream that a file, a camera and the simulator all yield."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from breathing.errors import Refusal
+
+MAX_FRAME_PIXELS = 2048 * 2048
+
+
+@dataclass(frozen=True)
+class Intrinsics:
+    """A pinhole camera, in pixels, and the size of one step of its depth values."""
+
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    depth_unit_m: float = 0.001
+
+    def __post_init__(self) -> None:
+        limits = {"fx": (20, 1e4), "fy": (20, 1e4), "cx": (0, 1e4), "cy": (0, 1e4), "depth_unit_m": (1e-5, 0.02)}
+        for name, (low, high) in limits.items():
+            value = getattr(self, name)
+            if not (math.isfinite(value) and low <= value <= high):
+                raise Refusal(
+                    f"The recording gives {name} as {value:g}, but a depth camera's lies between {low:g} and "
+                    f"{high:g}. Correct the camera's details, or export the recording again."
+                )
+
+
+class Box(NamedTuple):
+    """A rectangle in pixels. The left and top edges are inside it; the right and bottom are not."""
+
+    x0: float
+    y0: float
+    x1: float
+    y1: float
+
+
+@dataclass(frozen=True)
+class Frame:
+    time_s: float
+    depth: np.ndarray  # uint16 rows by columns, in the camera's depth units; 0 means no reading
+
+
+@dataclass
+class Recording:
+    """Frames that can be read once, in order. `warnings` may grow while they are read."""
+
+    intrinsics: Intrinsics
+    frames: Iterator[Frame]
+    frame_count: int | None = None  # as far as the file tells, for progress only
+    simulated: bool = False
+    skeleton_chest: Box | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def check_frame_size(width: int, height: int) -> None:
+    if not 0 < width * height <= MAX_FRAME_PIXELS:
+        raise Refusal(
+            f"A frame is {width} x {height} pixels; the limit is 2048 x 2048. Record at a usual depth resolution."
+        )

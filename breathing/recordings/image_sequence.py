@@ -1,0 +1,132 @@
+"""The plain layout: numbered PNGs, camera.json, and timestamps.csv or a frame rate."""
+
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import asdict, fields
+from pathlib import Path, PurePosixPath
+
+import cv2
+import numpy as np
+
+from breathing import tables
+from breathing.errors import Refusal
+from breathing.frames import Intrinsics, Recording
+from breathing.recordings.file_tree import FileTree
+from breathing.recordings.png import png_frames
+
+_TimedFiles = list[tuple[float, PurePosixPath]]
+_KEYS = [field.name for field in fields(Intrinsics)]
+
+
+def from_tree(tree: FileTree) -> Recording:
+    camera_file = tree.find("camera.json")
+    if not any(name.suffix.lower() == ".png" for name in tree.openers):
+        raise Refusal("The recording is empty: it holds no PNG depth frames. Choose the folder that has the frames.")
+    if camera_file is None:
+        raise Refusal(f"The recording has no camera.json. Add one beside the frames, with {', '.join(_KEYS)} and fps.")
+    images = tree.images(camera_file.parent) or tree.images(camera_file.parent / "depth")
+    if not images:
+        raise Refusal("There are no PNG frames beside camera.json. Put them in the same folder.")
+    camera = read_camera_json(tree.read(camera_file))
+    warnings: list[str] = []
+    if times_file := tree.find("timestamps.csv"):
+        timed = _times_from_table(tree.read(times_file), images, warnings)
+    else:
+        timed = _times_from_rate(camera, images)
+    simulated = camera.get("simulated") is True
+    return Recording(intrinsics_from(camera), png_frames(tree, timed), len(timed), simulated, warnings=warnings)
+
+
+def read_camera_json(data: bytes) -> dict:
+    try:
+        camera = json.loads(tables.decode(data, "camera.json"), object_pairs_hook=_one_value_each)
+    except json.JSONDecodeError as error:
+        raise Refusal(f"camera.json is not valid JSON at line {error.lineno}: {error.msg}. Correct it.") from error
+    if not isinstance(camera, dict):
+        raise Refusal(f"camera.json must hold one object, with {', '.join(_KEYS)}. Correct it.")
+    return camera
+
+
+def _one_value_each(pairs: Iterable[tuple[str, object]]) -> dict:
+    values: dict = {}
+    for key, value in pairs:
+        if values.setdefault(key.strip().lower(), value) != value:
+            raise Refusal(f"camera.json gives two values for “{key[:30]}”. Remove the wrong one.")
+    return values
+
+
+def intrinsics_from(camera: dict) -> Intrinsics:
+    return Intrinsics(*(_number(camera, key) for key in _KEYS))
+
+
+def _number(camera: dict, key: str) -> float:
+    try:
+        return float(str(camera[key]).replace(",", "."))
+    except (KeyError, ValueError) as error:
+        raise Refusal(f"camera.json has no number for “{key}”. Add it, from the camera's own software.") from error
+
+
+def _times_from_rate(camera: dict, images: list[PurePosixPath]) -> _TimedFiles:
+    if "fps" not in camera:
+        raise Refusal("The recording has no timing. Add timestamps.csv, or “fps” in camera.json.")
+    fps = _number(camera, "fps")
+    if not 1 <= fps <= 1000:
+        raise Refusal(f"camera.json gives fps as {fps:g}. Correct it to the frames recorded each second.")
+    digits = [re.findall(r"\d{1,18}", image.stem) for image in images]
+    if len(images) > 1 and not all(digits):
+        stray = images[digits.index([])].name
+        raise Refusal(f"{stray} has no frame number. Remove it from the recording, or add timestamps.csv.")
+    numbers = np.array([int(found[-1]) if found else 0 for found in digits])
+    steps = np.diff(numbers)
+    if (steps <= 0).any():
+        raise Refusal("The frames' numbers repeat. Keep only the depth frames of one recording in the folder.")
+    # A missing number is a dropped frame, whose time still passed.
+    step = float(np.median(steps)) if len(steps) else 1.0
+    return list(zip(((numbers - numbers[0]) / step / fps).tolist(), images, strict=True))
+
+
+def _times_from_table(data: bytes, images: list[PurePosixPath], warnings: list[str]) -> _TimedFiles:
+    name = "timestamps.csv"
+    all_rows = tables.split_rows(tables.decode(data, name), name)
+    rows = [row for row in all_rows if any(cell.lower().endswith(".png") for cell in row.cells)]
+    if not rows:
+        raise Refusal(f"{name} names no PNG file. Give it the columns file and time_s.")
+    file_column = next(index for index, cell in enumerate(rows[0].cells) if cell.lower().endswith(".png"))
+    time_column, seconds_per_unit = _time_column([row for row in all_rows if row.line < rows[0].line], rows[0])
+    if any(any(row.cells[len(rows[0].cells) :]) for row in rows):
+        raise Refusal(f"The rows of {name} differ in length. With decimal commas, separate columns by semicolons.")
+    by_name = {image.name.lower(): image for image in images}
+    listed = [re.split(r"[\\/]", row.cell(file_column))[-1].lower() for row in rows]
+    times = tables.read_numbers(rows, time_column, name)
+    time_of = {
+        by_name[file]: time * seconds_per_unit for file, time in zip(listed, times, strict=True) if file in by_name
+    }
+    if not time_of:
+        raise Refusal(f"{name} names none of the frames beside it. Use the file that came with this recording.")
+    if missing := len(set(listed)) - len(time_of):
+        warnings.append(f"{missing} of the frames in {name} are missing. Check that the recording was copied whole.")
+    if untimed := len(images) - len(time_of):
+        warnings.append(f"{untimed} frames are not in {name} and were left out. Check that it was copied whole.")
+    return sorted((time_s, image) for image, time_s in time_of.items())
+
+
+def _time_column(headings: list[tables.Row], first: tables.Row) -> tuple[int, float]:
+    numeric = [index for index, cell in enumerate(first.cells) if tables.is_number(cell)]
+    for heading in reversed(headings):
+        for index in numeric:
+            if "time" in (text := heading.cell(index).lower()) and heading.cell(numeric[-1]):
+                return index, 0.001 if re.search(r"ms\b|milli", text) else 1.0
+    if len(numeric) != 1:
+        raise Refusal("The time column of timestamps.csv is not clear. Give it just the columns file and time_s.")
+    return numeric[0], 1.0
+
+
+def write(recording: Recording, folder: Path) -> None:
+    folder.mkdir(parents=True)
+    (folder / "camera.json").write_text(json.dumps(asdict(recording.intrinsics) | {"simulated": recording.simulated}))
+    with (folder / "timestamps.csv").open("w") as times:
+        times.write("file,time_s\n")
+        for index, frame in enumerate(recording.frames):
+            (folder / f"{index:06d}.png").write_bytes(cv2.imencode(".png", frame.depth)[1].tobytes())
+            times.write(f"{index:06d}.png,{frame.time_s:.6f}\n")

@@ -1,0 +1,102 @@
+"""The product's own lossless format, .pftr. Its layout is in docs/formats.md."""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import zstandard
+
+from breathing.errors import Refusal
+from breathing.frames import MAX_FRAME_PIXELS, Frame, Intrinsics, Recording, check_frame_size
+
+SUFFIX = ".pftr"
+_MAGIC = b"PFTDEPTH"
+_VERSION = 1
+_RECORD_HEAD = struct.Struct("<cII")  # kind, length, CRC-32 of the kind and the body
+_FRAME_HEAD = struct.Struct("<dHH")  # time in seconds, width, height
+_CAMERA, _FRAME, _END = b"C", b"F", b"E"
+
+
+class Writer:
+    """Appends whole records, so that a file cut off anywhere opens up to its last whole frame."""
+
+    def __init__(self, file: BinaryIO, intrinsics: Intrinsics, simulated: bool) -> None:
+        self._file = file
+        self._compressor = zstandard.ZstdCompressor(level=1)
+        file.write(_MAGIC + _VERSION.to_bytes(2, "little"))
+        self._append(_CAMERA, json.dumps({"intrinsics": asdict(intrinsics), "simulated": simulated}).encode())
+
+    def add(self, frame: Frame) -> None:
+        height, width = frame.depth.shape
+        deltas = frame.depth.astype("<i2")
+        deltas[:, 1:] -= frame.depth[:, :-1].astype("<i2")
+        zigzag = ((deltas << 1) ^ (deltas >> 15)).view(np.uint8).reshape(-1, 2)
+        packed = self._compressor.compress(zigzag[:, 0].tobytes() + zigzag[:, 1].tobytes())
+        self._append(_FRAME, _FRAME_HEAD.pack(frame.time_s, width, height) + packed)
+
+    def finish(self) -> None:
+        self._append(_END, b"")
+
+    def _append(self, kind: bytes, body: bytes) -> None:
+        self._file.write(_RECORD_HEAD.pack(kind, len(body), zlib.crc32(body, zlib.crc32(kind))) + body)
+        self._file.flush()
+
+
+def write(recording: Recording, path: Path) -> None:
+    with path.open("xb") as file:
+        writer = Writer(file, recording.intrinsics, recording.simulated)
+        for frame in recording.frames:
+            writer.add(frame)
+        writer.finish()
+
+
+@contextmanager
+def read(path: Path) -> Iterator[Recording]:
+    with path.open("rb") as file:
+        if int.from_bytes(file.read(len(_MAGIC) + 2)[len(_MAGIC) :], "little") > _VERSION:
+            raise Refusal("This recording was made by a newer version of the program. Upgrade to open it.")
+        count = _count_frames(file)
+        records = _records(file)
+        camera = json.loads(next(records)[1])
+        warnings: list[str] = []
+        frames = _frames(records, warnings)
+        yield Recording(Intrinsics(**camera["intrinsics"]), frames, count, camera["simulated"], warnings=warnings)
+
+
+def _count_frames(file: BinaryIO) -> int:
+    start, count = file.tell(), 0
+    while len(head := file.read(_RECORD_HEAD.size)) == _RECORD_HEAD.size and head[:1] in (_CAMERA, _FRAME):
+        count += head[:1] == _FRAME
+        file.seek(_RECORD_HEAD.unpack(head)[1], 1)
+    file.seek(start)
+    return count
+
+
+def _records(file: BinaryIO) -> Iterator[tuple[bytes, bytes]]:
+    while len(head := file.read(_RECORD_HEAD.size)) == _RECORD_HEAD.size:
+        kind, length, checksum = _RECORD_HEAD.unpack(head)
+        body = file.read(min(length, 3 * MAX_FRAME_PIXELS))
+        if zlib.crc32(body, zlib.crc32(kind)) != checksum or len(body) != length:
+            return
+        yield kind, body
+
+
+def _frames(records: Iterator[tuple[bytes, bytes]], warnings: list[str]) -> Iterator[Frame]:
+    decompressor, count = zstandard.ZstdDecompressor(), 0
+    for kind, body in records:
+        if kind == _END:
+            return
+        time_s, width, height = _FRAME_HEAD.unpack_from(body)
+        check_frame_size(width, height)
+        planes = np.frombuffer(decompressor.stream_reader(body[_FRAME_HEAD.size :]).read(2 * width * height), np.uint8)
+        low, high = planes.reshape(2, height, width).astype(np.uint16)
+        zigzag = low | (high << 8)
+        yield Frame(time_s, np.cumsum((zigzag >> 1) ^ -(zigzag & 1), axis=1, dtype=np.uint16))
+        count += 1
+    warnings.append(f"The recording is cut short or damaged after frame {count}. The frames before that were read.")

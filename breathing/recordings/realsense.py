@@ -1,0 +1,112 @@
+"""RealSense recordings: ROS 1 .bag and ROS 2 .db3, read without the SDK."""
+
+import struct
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zstandard
+from rosbags.highlevel import AnyReader
+from rosbags.interfaces import Connection
+from rosbags.typesys import Stores, get_typestore
+
+from breathing.errors import Refusal
+from breathing.frames import MAX_FRAME_PIXELS, Frame, Intrinsics, Recording
+from breathing.recordings.png import decode_png
+
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_COMPRESSED_DEPTH_HEADER_BYTES = 12
+
+
+@contextmanager
+def read(path: Path) -> Iterator[Recording]:
+    with ExitStack() as stack:
+        with path.open("rb") as file:
+            suffix = ".bag" if file.read(7) == b"#ROSBAG" else ".db3"
+        if path.suffix != suffix:  # rosbags goes by the name
+            link = Path(stack.enter_context(tempfile.TemporaryDirectory())) / f"recording{suffix}"
+            link.symlink_to(path.resolve())
+            path = link
+        reader = stack.enter_context(AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE)))
+        images = _topics(reader, "Depth_0/image/data", "Depth_0/image/data/compressedDepth")
+        if not images:
+            raise Refusal("This RealSense file has no depth stream. Record again with the stereo module switched on.")
+        frames = _ros2_frames(reader, images) if reader.is2 else _ros1_frames(reader, images)
+        yield Recording(_intrinsics(reader), frames, sum(topic.msgcount for topic in images))
+
+
+def _topics(reader: AnyReader, *endings: str) -> list[Connection]:
+    return [topic for topic in reader.connections if topic.topic.endswith(endings)]
+
+
+def _message(reader: AnyReader, topic: Connection, raw: bytes) -> Any:
+    if raw[:4] == _ZSTD_MAGIC:
+        raw = zstandard.ZstdDecompressor().stream_reader(raw).read(2 * MAX_FRAME_PIXELS + 1000)
+    return reader.deserialize(raw, topic.msgtype)
+
+
+def _first(reader: AnyReader, what: str, *endings: str) -> Any:
+    if topics := _topics(reader, *endings):
+        for topic, _, raw in reader.messages(topics):
+            return _message(reader, topic, raw)
+    raise Refusal(f"This RealSense file does not give its {what}. Record again with RealSense Viewer.")
+
+
+def _key_values(text: str) -> dict[str, str]:
+    return {key.lower(): value for key, _, value in (pair.partition("=") for pair in text.split(";"))}
+
+
+def _intrinsics(reader: AnyReader) -> Intrinsics:
+    unit = _first(reader, "depth units", "option/Depth Units/value", "option/Depth_Units/value")
+    info = _first(reader, "lens details", "Depth_0/info/camera_info", "Depth_0/camera_info")
+    if reader.is2:
+        values = _key_values(info.data)
+        fx, fy, cx, cy = (float(values[key]) for key in ("fx", "fy", "ppx", "ppy"))
+    else:
+        fx, fy, cx, cy = (float(info.K[index]) for index in (0, 4, 2, 5))
+    return Intrinsics(fx, fy, cx, cy, round(float(unit.data), 9))
+
+
+def _pixels(image: Any) -> np.ndarray:
+    if hasattr(image, "format"):
+        return decode_png(image.data[_COMPRESSED_DEPTH_HEADER_BYTES:].tobytes(), "in this RealSense file")
+    if image.encoding.lower() not in ("mono16", "16uc1", "z16"):
+        raise Refusal("This RealSense file's depth is not 16-bit. Record again in the Z16 format.")
+    rows = image.data[: image.height * image.step].reshape(image.height, image.step)[:, : 2 * image.width]
+    return np.ascontiguousarray(rows).view(">u2" if image.is_bigendian else "<u2").astype(np.uint16, copy=False)
+
+
+def _stamp_s(image: Any) -> float:
+    return image.header.stamp.sec + image.header.stamp.nanosec / 1e9
+
+
+def _ros1_frames(reader: AnyReader, images: list[Connection]) -> Iterator[Frame]:
+    for topic, _, raw in reader.messages(images):
+        image = _message(reader, topic, raw[: _ros1_image_length(raw)])
+        yield Frame(_stamp_s(image), _pixels(image))
+
+
+def _ros1_image_length(raw: bytes) -> int:
+    """Where the pixels end. Newer SDKs append the depth unit, which rosbags rejects."""
+    position = 0
+    for fixed_bytes in (12, 8, 5):  # before the frame id, the encoding and the pixels
+        position += fixed_bytes + 4 + struct.unpack_from("<I", raw, position + fixed_bytes)[0]
+    return position
+
+
+def _ros2_frames(reader: AnyReader, images: list[Connection]) -> Iterator[Frame]:
+    """Each image shares its message time with its metadata, which holds the camera's own clock."""
+    camera_time_s = {}
+    if metadata := _topics(reader, "Depth_0/image/metadata"):
+        for topic, message_ns, raw in reader.messages(metadata):
+            if stamp_ms := _key_values(_message(reader, topic, raw).data).get("timestamp"):
+                camera_time_s[message_ns] = float(stamp_ms) / 1000
+    for topic, message_ns, raw in reader.messages(images):
+        image = _message(reader, topic, raw)
+        if not camera_time_s:
+            yield Frame(_stamp_s(image), _pixels(image))
+        elif message_ns in camera_time_s:  # never mix the two clocks
+            yield Frame(camera_time_s[message_ns], _pixels(image))

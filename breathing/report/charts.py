@@ -1,0 +1,160 @@
+"""The charts of a trial, a session, a pair and a history."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from reportlab.graphics.shapes import Circle, Drawing, Line, Rect
+from reportlab.lib.units import mm
+
+from breathing.reference.equations import LLN_Z
+from breathing.report.plot import BAND, GREY, INK, MAIN, SECOND, Axis, Plot, Stroke, even_axis, text
+from breathing.spirometry import Curve, Measurement
+from breathing.spirometry.measures import MEASURES
+
+_POINTS_PER_L = 10 * mm
+_MAX_HEIGHT = 66 * mm
+
+
+class Shown(NamedTuple):
+    measurement: Measurement
+    label: str = ""
+    stroke: Stroke = MAIN
+
+
+def _curves(shown: Sequence[Shown]) -> list[tuple[Curve, Shown]]:
+    return [(item.measurement.curve, item) for item in shown if item.measurement.curve is not None]
+
+
+def _add_legends(plot: Plot, shown: Sequence[Shown]) -> None:
+    for label, stroke in reversed({item.label: item.stroke for item in shown if item.label}.items()):
+        plot.legend(label, stroke)
+
+
+def flow_volume(shown: Sequence[Shown]) -> Drawing:
+    """The blow and the breath in after it. 2 L/s is as long as 1 L."""
+    loops = []
+    for curve, item in _curves(shown):
+        marks = item.measurement.keypoints_s
+        next_out = (curve.time_s > marks["end"] + 0.3) & (curve.flow_l_s > 0)
+        during = (curve.time_s >= marks["full"]) & (np.cumsum(next_out) == 0)
+        loops.append((curve.exhaled_l[during], curve.flow_l_s[during], item.stroke))
+    volumes, flows = (np.concatenate([loop[part] for loop in loops]) for part in (0, 1))
+    x = even_axis("Volume (L)", 0, max(4.5, volumes.max() + 0.1), step=1)
+    y = even_axis("Flow (L/s)", min(-2, flows.min()), max(6, flows.max() + 0.2), step=2)
+    points_per_l = min(_POINTS_PER_L, 2 * _MAX_HEIGHT / (y.high - y.low), 62 * mm / x.high)
+    plot = Plot(points_per_l * x.high, points_per_l / 2 * (y.high - y.low), x, y)
+    for loop in loops:
+        plot.line(*loop)
+    _add_legends(plot, shown)
+    return plot.drawing
+
+
+def volume_time(shown: Sequence[Shown], width: float = 98 * mm, height: float | None = None) -> Drawing:
+    """The blow from a second before time zero, with the last one's FEV1 and FVC marked."""
+    curves = _curves(shown)
+    longest_s = max(item.measurement.measures["fet"] or 0 for _, item in curves)
+    x = even_axis("Time (s)", -1, max(6, longest_s), most_ticks=12)
+    y = even_axis("Volume (L)", 0, max(3, *(item.measurement.capacity_l + 0.3 for _, item in curves)), step=1)
+    plot = Plot(width, height or min(_POINTS_PER_L * y.high, _MAX_HEIGHT), x, y)
+    for curve, item in curves:
+        marks = item.measurement.keypoints_s
+        during = (curve.time_s >= marks["full"]) & (curve.time_s <= marks["end"])
+        plot.line(curve.time_s[during] - marks["time_zero"], curve.exhaled_l[during], item.stroke)
+    last = curves[-1][1].measurement
+    plot.dot(0, last.measures["bev"] or 0, label="Time zero")
+    if fev1 := last.measures["fev1"]:
+        plot.dot(1, fev1, label="FEV1", below=True)
+    plot.dot(last.keypoints_s["empty"] - last.keypoints_s["time_zero"], last.capacity_l, label="FVC", below=True)
+    _add_legends(plot, shown)
+    return plot.drawing
+
+
+def whole_manoeuvre(measurement: Measurement, width: float = 160 * mm, height: float = 48 * mm) -> Drawing:
+    """From the first quiet breath to the end, with the keypoints. A breath in goes up, as on a spirogram."""
+    curve, marks = measurement.curve, measurement.keypoints_s
+    assert curve is not None
+    held_l = measurement.capacity_l - curve.exhaled_l
+    x = even_axis("Time (s)", curve.time_s[0], curve.time_s[-1], most_ticks=14)
+    plot = Plot(
+        width, height, x, even_axis("Volume above empty (L)", min(0, held_l.min() + 0.02), held_l.max() * 1.12, 6)
+    )
+    plot.line(curve.time_s, held_l)
+    if erv := measurement.measures.get("erv"):
+        plot.line([x.low, x.high], [erv, erv], resting := Stroke(GREY, 0.8, (2, 2)))
+        plot.legend("Resting level", resting)
+    names = {"quiet_start": "Quiet breathing", "effort_start": "Deep breath", "full": "Full", "empty": "Empty"}
+    for key, name in names.items():
+        if key in marks and (key in ("full", "empty") or marks[key] not in (marks["full"], marks["empty"])):
+            level_l = measurement.capacity_l - float(curve.at(marks[key]))
+            plot.dot(marks[key], level_l, label=name, below=key == "effort_start")
+    return plot.drawing
+
+
+def overlay(time_s: np.ndarray, camera_l: np.ndarray, spirometer_l: np.ndarray) -> Drawing:
+    """A pair's two curves of exhaled volume."""
+    both = np.r_[camera_l, spirometer_l]
+    y = even_axis("Exhaled (L)", min(0, np.nanmin(both) + 0.05), np.nanmax(both), 6)
+    plot = Plot(120 * mm, 42 * mm, even_axis("Time (s)", time_s[0], time_s[-1], 10), y)
+    if np.isfinite(spirometer_l).any():
+        plot.line(time_s, spirometer_l, SECOND)
+        plot.legend("Spirometer", SECOND)
+    plot.line(time_s, camera_l, MAIN)
+    plot.legend("Camera", MAIN)
+    return plot.drawing
+
+
+def z_bar(z: float, width: float = 36 * mm) -> Drawing:
+    """From -5 to +3, with lines at the lower limit of normal and at the predicted value."""
+    drawing = Drawing(width + 8, 11)
+
+    def x(value: float) -> float:
+        return 4 + width * (min(max(value, -5), 3) + 5) / 8
+
+    drawing.add(Rect(x(LLN_Z), 2, x(3) - x(LLN_Z), 7, fillColor=BAND, strokeColor=None))
+    drawing.add(Rect(x(-5), 2, width, 7, fillColor=None, strokeColor=GREY, strokeWidth=0.5))
+    for value, stroke_width in ((LLN_Z, 1.1), (0, 0.5)):
+        drawing.add(Line(x(value), 0, x(value), 11, strokeColor=INK, strokeWidth=stroke_width))
+    drawing.add(Circle(x(z), 5.5, 3.3, fillColor=MAIN.colour, strokeColor=None))
+    return drawing
+
+
+def z_scale(width: float = 36 * mm) -> Drawing:
+    drawing = Drawing(width + 8, 11)
+    for value, label in ((-5, "−5"), (LLN_Z, "LLN"), (0, "0"), (3, "+3")):
+        anchor = "start" if value == -5 else "end" if value == 3 else "middle"
+        drawing.add(text(4 + width * (value + 5) / 8, 2, label, anchor))
+    return drawing
+
+
+@dataclass(frozen=True)
+class TrendPoint:
+    day: date
+    value: float
+    interval: list[float] | None
+    from_camera: bool
+    normal: tuple[float, float] | None = None
+
+
+def trend(key: str, points: Sequence[TrendPoint], width: float = 72 * mm, height: float = 44 * mm) -> Drawing:
+    """One measure over the visits, in date order. Camera points are hollow, and carry their interval."""
+    days = [float(point.day.toordinal()) for point in points]
+    margin = max(3.0, 0.08 * (days[-1] - days[0]))
+    tick_days = sorted({round(day) for day in np.linspace(days[0], days[-1], 3)})
+    ticks = [(float(day), f"{(on := date.fromordinal(day)).day} {on:%b %Y}") for day in tick_days]
+    extremes = [end for p in points for end in (p.value, *(p.interval or ()), *(p.normal or ())[:1])]
+    y = even_axis(f"{MEASURES[key].label} (L)", max(0, min(extremes) - 0.3), max(extremes) + 0.3, 6)
+    plot = Plot(width, height, x := Axis("", days[0] - margin, days[-1] + margin, ticks), y)
+    if normal := [(day, point.normal) for day, point in zip(days, points, strict=True) if point.normal]:
+        normal = [(x.low, normal[0][1]), *normal, (x.high, normal[-1][1])]
+        plot.band([day for day, _ in normal], *([limits[end] for _, limits in normal] for end in (0, 1)))
+    plot.line(days, [point.value for point in points], Stroke(MAIN.colour, 1))
+    for day, point in zip(days, points, strict=True):
+        if point.interval:
+            plot.line([day, day], point.interval, Stroke(GREY, 1.2))
+        plot.dot(day, point.value, filled=not point.from_camera)
+    plot.legend("Camera", filled=False)
+    plot.legend("Spirometer")
+    return plot.drawing

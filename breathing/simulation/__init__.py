@@ -1,0 +1,16 @@
+"""A seated person who breathes a known curve, filmed by a depth camera. It shares no model with the methods."""
+
+from breathing.simulation.camera import KINECT_V2, SMALL_CAMERA, Lens
+from breathing.simulation.person import Lungs, SimulatedPerson, random_person
+from breathing.simulation.trial import SimulatedTrial, simulate_trial
+
+__all__ = [
+    "KINECT_V2",
+    "SMALL_CAMERA",
+    "Lens",
+    "Lungs",
+    "SimulatedPerson",
+    "SimulatedTrial",
+    "random_person",
+    "simulate_trial",
+]

@@ -1,0 +1,90 @@
+"""A depth camera in a furnished room, with its noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from breathing.frames import Intrinsics
+from breathing.simulation.body import Body, Pose, ellipsoid
+
+
+@dataclass(frozen=True)
+class Lens:
+    width: int
+    height: int
+    focal_length_px: float
+    fps: float = 30.0
+
+    @property
+    def intrinsics(self) -> Intrinsics:
+        return Intrinsics(self.focal_length_px, self.focal_length_px, self.width / 2, self.height / 2)
+
+
+KINECT_V2 = Lens(512, 424, 365.0)
+SMALL_CAMERA = Lens(160, 144, 160.0)  # quick to simulate, for the demo and for tests
+
+
+@dataclass(frozen=True)
+class Seating:
+    distance_m: float  # from the lens to the hip
+    sideways_m: float
+    lens_height_m: float  # above the seat
+    recline_rad: float
+
+
+class Scene:
+    def __init__(
+        self, body: Body, lens: Lens, seating: Seating, with_spirometer: bool, rng: np.random.Generator
+    ) -> None:
+        self._body, self._rng = body, rng
+        self._origin = np.array([-seating.sideways_m, -seating.lens_height_m, -seating.distance_m], np.float32)
+        rows, columns = np.indices((lens.height, lens.width))
+        rays = np.array(
+            [
+                (columns - lens.width / 2) / lens.focal_length_px,
+                (rows - lens.height / 2) / lens.focal_length_px,
+                rows * 0 + 1,
+            ],
+            np.float32,
+        )
+        self._still_m = np.minimum(_room(self._origin, rays), body.legs(self._origin, rays))
+        if with_spirometer:
+            self._still_m = np.minimum(self._still_m, _spirometer(self._origin, rays, body.mouth))
+        # Only the pixels that the trunk can reach are cast again for each frame.
+        x_m, y_m, _ = self._origin[:, None, None] + rays * (seating.distance_m - 0.1)
+        near_rows, near_columns = np.nonzero((np.abs(x_m) < 0.34) & (y_m < 0.03) & (y_m > -1.0))
+        self._near = np.s_[near_rows.min() : near_rows.max() + 1, near_columns.min() : near_columns.max() + 1]
+        self._rays = np.ascontiguousarray(rays[:, *self._near])
+        self._noise = rng.standard_normal(8 * rows.size, dtype=np.float32)
+
+    def depth_mm(self, pose: Pose) -> np.ndarray:
+        depth_m = self._still_m.copy()
+        depth_m[self._near] = np.minimum(depth_m[self._near], self._body.distances(self._origin, self._rays, pose))
+        start = self._rng.integers(len(self._noise) - depth_m.size)
+        noise = self._noise[start : start + depth_m.size].reshape(depth_m.shape)
+        # About 1.5 mm at 1.5 m, as the thesis measured for a Kinect v2, and a little that all pixels share.
+        noisy_mm = 1000 * depth_m + noise * (0.8 + 0.3 * depth_m * depth_m) + np.float32(self._rng.normal(0.5, 0.03))
+        return np.where(noise > 2.7, 0, noisy_mm).astype(np.uint16)
+
+
+def _room(origin: np.ndarray, rays: np.ndarray) -> np.ndarray:
+    """A wall, the floor, a cupboard and the back of the chair."""
+
+    def panel(z_m: float, x_m: tuple[float, float], y_m: tuple[float, float]) -> np.ndarray:
+        x, y, _ = origin[:, None, None] + rays * (z_m - origin[2])
+        return np.where((x > x_m[0]) & (x < x_m[1]) & (y > y_m[0]) & (y < y_m[1]), z_m - origin[2], np.inf)
+
+    floor = (0.45 - origin[1]) / rays[1].clip(1e-3)
+    panels = [
+        panel(1.3, (-9, 9), (-9, 9)),
+        panel(0.7, (0.55, 1.05), (-0.9, 0.45)),
+        panel(0.22, (-0.22, 0.22), (-0.42, 0)),
+    ]
+    return np.min([floor, *panels], axis=0).astype(np.float32)
+
+
+def _spirometer(origin: np.ndarray, rays: np.ndarray, mouth: tuple[float, float]) -> np.ndarray:
+    """A mouthpiece on an arm from the side."""
+    y_m, z_m = mouth
+    head = ellipsoid(origin, rays, (0, y_m, z_m - 0.08), (0.04, 0.04, 0.09))
+    return np.minimum(head, ellipsoid(origin, rays, (0.42, y_m - 0.01, z_m - 0.12), (0.45, 0.02, 0.02)))

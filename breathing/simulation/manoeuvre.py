@@ -1,0 +1,76 @@
+"""The air that one trial moves, and how the body moves with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from breathing.simulation.body import Pose
+from breathing.simulation.person import Lungs, SimulatedPerson
+from breathing.spirometry import Test
+
+RATE_HZ = 100
+
+
+@dataclass(frozen=True)
+class Manoeuvre:
+    air_l: np.ndarray  # above the resting level
+    effort_start: int  # the sample at which the full breath out begins
+
+    @property
+    def time_s(self) -> np.ndarray:
+        return np.arange(len(self.air_l)) / RATE_HZ
+
+
+def breathe(lungs: Lungs, test: Test, rng: np.random.Generator) -> Manoeuvre:
+    parts = [np.zeros(RATE_HZ // 2)]
+
+    def move_to(level_l: float, seconds: float) -> None:
+        phase = np.linspace(0, np.pi, round(seconds * RATE_HZ) + 1)[1:]
+        parts.append(parts[-1][-1] + (level_l - parts[-1][-1]) * (1 - np.cos(phase)) / 2)
+
+    for _ in range(3 if test == "fvc" else 5):
+        breath_s = lungs.breath_s * rng.uniform(0.85, 1.15)
+        move_to(lungs.tidal_l * rng.uniform(0.88, 1.12), 0.42 * breath_s)
+        move_to(lungs.tidal_l * rng.normal(0, 0.03), 0.58 * breath_s)
+    capacity_l = lungs.capacity_l * rng.normal(1, 0.015)
+    full_l = capacity_l * (1 - lungs.reserve_share)
+    move_to(full_l, rng.uniform(1.3, 1.9) if test == "fvc" else rng.uniform(2.4, 3.2))
+    move_to(full_l, rng.uniform(0.3, 0.6))
+    effort_start = sum(map(len, parts))
+    if test == "fvc":
+        parts.append(full_l - capacity_l * _blow(lungs, rng))
+    else:
+        move_to(full_l - capacity_l, rng.uniform(4, 6))
+    move_to(full_l - capacity_l, 1.1)
+    move_to(0.8 * lungs.tidal_l, 1.4)
+    move_to(0, 1.4)
+    return Manoeuvre(np.concatenate(parts), effort_start)
+
+
+def _blow(lungs: Lungs, rng: np.random.Generator) -> np.ndarray:
+    """The share exhaled: two compartments that empty at different speeds, after a short rise in effort."""
+    emptying_s, rise_s = lungs.emptying_s * rng.normal(1, 0.03), rng.uniform(0.025, 0.05)
+    time_s = np.arange(0, np.clip(12 * emptying_s, 5, 10), 1 / RATE_HZ)
+    pushed = (time_s - rise_s * (1 - np.exp(-time_s / rise_s))) / emptying_s
+    exhaled = 1 - (1 - lungs.slow_share) * np.exp(-pushed) - lungs.slow_share * np.exp(-pushed / 5)
+    return exhaled / exhaled[-1]
+
+
+def poses(
+    person: SimulatedPerson, manoeuvre: Manoeuvre, test: Test, movement: float, rng: np.random.Generator
+) -> np.ndarray:
+    """One row of Pose values for each sample. `movement` is 1 for someone free to move, and 0 for a statue."""
+    build, habits, lungs, air_l = person.build, person.habits, person.lungs, manoeuvre.air_l
+    quiet_l = lungs.tidal_l * np.tanh(air_l / lungs.tidal_l)
+    rib_l = build.quiet_rib_share * quiet_l + build.deep_rib_share * (air_l - quiet_l)
+    since_s = np.clip(manoeuvre.time_s - manoeuvre.effort_start / RATE_HZ, 0, None) / rng.uniform(0.4, 0.8)
+    lunge = since_s**2 * np.exp(2 - 2 * since_s) if test == "fvc" else 0
+    sway = gaussian_filter1d(rng.standard_normal(len(air_l)), 1.5 * RATE_HZ, mode="wrap")
+    lean_deg = (
+        habits.inhaling_lean_deg * rng.normal(1, 0.25) * np.clip((air_l - quiet_l) / air_l.max(), 0, None)
+        + habits.lunge_deg * rng.normal(1, 0.25) * lunge
+        + habits.emptying_lean_deg * rng.normal(1, 0.25) * np.clip(air_l / air_l.min(), 0, None) ** 2
+        + habits.sway_deg * sway / sway.std()
+    )
+    return np.column_stack(Pose(rib_l, air_l - rib_l, np.radians(movement * lean_deg)))

@@ -1,0 +1,65 @@
+"""One simulated trial: its frames, its spirometer's file and its true values."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from breathing.frames import Frame, Recording
+from breathing.simulation.body import Body, Pose
+from breathing.simulation.camera import KINECT_V2, Lens, Scene, Seating
+from breathing.simulation.manoeuvre import RATE_HZ, Manoeuvre, breathe, poses
+from breathing.simulation.person import SimulatedPerson
+from breathing.spirometry import Curve, Measurement, Test, measure_curve
+
+MOVEMENT = {"none": 0.0, "still": 0.12, "free": 1.0}
+
+
+@dataclass(frozen=True)
+class SimulatedTrial:
+    test: Test
+    lens: Lens
+    scene: Scene
+    manoeuvre: Manoeuvre
+    poses: np.ndarray
+    frame_times_s: np.ndarray
+    spirometer_start: int
+
+    def recording(self, progress: Callable[[float], None] = lambda share: None) -> Recording:
+        return Recording(self.lens.intrinsics, self._frames(progress), len(self.frame_times_s), simulated=True)
+
+    def _frames(self, progress: Callable[[float], None]) -> Iterator[Frame]:
+        at_frames = [np.interp(self.frame_times_s, self.manoeuvre.time_s, column) for column in self.poses.T]
+        for time_s, *pose in zip(self.frame_times_s.tolist(), *at_frames, strict=True):
+            progress(time_s / self.frame_times_s[-1])
+            yield Frame(time_s, self.scene.depth_mm(Pose(*pose)))
+
+    def truth(self) -> Measurement:
+        """What a perfect spirometer would report."""
+        return measure_curve(Curve.from_volume(self.manoeuvre.time_s, -self.manoeuvre.air_l), self.test)
+
+    def spirometer_csv(self) -> bytes:
+        exhaled_l = -self.manoeuvre.air_l[self.spirometer_start :]
+        rows = (f"{sample / RATE_HZ:.2f},{volume_l:.4f}\n" for sample, volume_l in enumerate(exhaled_l - exhaled_l[0]))
+        return ("Simulated spirometer\ntime_s,volume_l\n" + "".join(rows)).encode()
+
+
+def simulate_trial(
+    person: SimulatedPerson,
+    test: Test,
+    number: int,
+    *,
+    movement: str = "still",
+    lens: Lens = KINECT_V2,
+    distance_m: float = 1.5,
+    with_spirometer: bool = False,
+) -> SimulatedTrial:
+    """The person's trial of this `number`: the same arguments always give the same trial."""
+    rng = np.random.default_rng([person.seed, 2, number])
+    manoeuvre = breathe(person.lungs, test, rng)
+    seating = Seating(distance_m + 0.1 + rng.normal(0, 0.03), rng.normal(0, 0.03), 0.36, np.radians(rng.normal(4, 1.5)))
+    scene = Scene(Body(person, seating.recline_rad), lens, seating, with_spirometer, rng)
+    times_s = np.arange(0, manoeuvre.time_s[-1], 1 / lens.fps)
+    movements = poses(person, manoeuvre, test, MOVEMENT[movement], rng)
+    kept = rng.random(len(times_s)) > 0.005
+    return SimulatedTrial(test, lens, scene, manoeuvre, movements, times_s[kept], int(rng.uniform(0.2, 1) * RATE_HZ))

@@ -1,0 +1,161 @@
+"""Turn a spirometer's CSV into curves in seconds and litres. Their direction is not yet known."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from breathing import tables
+from breathing.errors import Refusal
+from breathing.spirometers.headings import Role, count_known_words, role_of, unit_of
+from breathing.spirometry import Curve
+from breathing.tables import Row
+
+MAX_CURVES = 50
+MAX_DURATION_S = 1200
+_NAME = "the spirometer's file"
+_MIN_SAMPLES = 10
+_MAX_GAP_S = 0.2
+_MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "--"}
+
+
+@dataclass(frozen=True)
+class _Column:
+    index: int
+    role: Role
+    unit: float | None
+
+
+def read_curves(data: bytes) -> list[Curve]:
+    rows = tables.split_rows(tables.decode(data, "The spirometer's file", count_known_words), "The spirometer's file")
+    if not rows:
+        raise Refusal("The spirometer's file is empty. Export it again.")
+    curves: list[Curve] = []
+    for columns, heading, body in _sections(rows):
+        trial = next((column for column in columns if column.role == "trial"), None)
+        for time, signal in _signals(columns):
+            samples = _samples(body, heading, time, signal)
+            if len(samples) >= _MIN_SAMPLES:
+                curves += _curves(samples, time, signal, trial)
+    if not curves:
+        raise Refusal(
+            "The spirometer's file has no curve in it. Export the samples of the blow, or type in its values."
+        )
+    if len(curves) > MAX_CURVES:
+        raise Refusal(f"The spirometer's file has more than {MAX_CURVES} curves. Export one session at a time.")
+    return curves
+
+
+def _sections(rows: list[Row]) -> list[tuple[list[_Column], Row, list[Row]]]:
+    """Each heading row that names time and a volume or flow, with the rows under it."""
+    sections: list[tuple[list[_Column], Row, list[Row]]] = []
+    text_rows = 0
+    for index, row in enumerate(rows):
+        is_text = not any(map(tables.is_number, row.cells))
+        text_rows += is_text
+        if is_text and text_rows < 2000 and _signals(columns := _columns(row, rows[index + 1 : index + 2])):
+            sections.append((columns, row, []))
+        elif sections:
+            sections[-1][2].append(row)
+    if not sections:
+        raise Refusal(
+            "The spirometer's file has no headings for time and for volume or flow. Export the curve as CSV with "
+            "headings such as time_s and volume_l, or type in its values."
+        )
+    return sections
+
+
+def _columns(heading: Row, next_rows: list[Row]) -> list[_Column]:
+    units = next((row for row in next_rows if not any(map(tables.is_number, row.cells))), Row(0, []))
+    return [
+        _Column(index, role, unit_of(cell, role) or unit_of(units.cell(index), role))
+        for index, cell in enumerate(heading.cells)
+        if (role := role_of(cell[:100]))
+    ]
+
+
+def _signals(columns: list[_Column]) -> list[tuple[_Column, _Column]]:
+    """Each volume column, or failing any each flow column, with its time column. Blows may stand side by side."""
+    times = [column for column in columns if column.role == "time"]
+    signals = [c for c in columns if c.role == "volume"] or [c for c in columns if c.role == "flow"]
+    if not times:
+        return []
+    return [(next((t for t in reversed(times) if t.index < s.index), times[0]), s) for s in signals]
+
+
+def _samples(body: list[Row], heading: Row, time: _Column, signal: _Column) -> list[Row]:
+    """The rows of data. Notes and totals around them are passed over; a broken row among them is not."""
+    filled = [row for row in body if row.cell(signal.index).lower() not in _MISSING and row.cell(time.index)]
+    timed = [row for row in filled if tables.is_number(row.cell(time.index))]
+    width = len(heading.cells)
+    if spilled := next((row for row in timed if any(map(tables.is_number, row.cells[width:]))), None):
+        raise Refusal(
+            f"Line {spilled.line} of {_NAME} has more values than there are headings. If it uses decimal commas, "
+            "export it with semicolons between the columns."
+        )
+    return timed
+
+
+def _curves(rows: list[Row], time: _Column, signal: _Column, trial: _Column | None) -> list[Curve]:
+    times = np.array(tables.read_numbers(rows, time.index, _NAME))
+    values = np.array(tables.read_numbers(rows, signal.index, _NAME))
+    if np.median(np.diff(times)) < 0:  # newest first
+        rows, times, values = rows[::-1], times[::-1], values[::-1]
+    times = (times - times.min()) * (1 if tables.is_clock(rows[0].cell(time.index)) else time.unit or _time_unit(times))
+    values = values * (signal.unit or _signal_unit(values, signal.role))
+
+    starts = set((np.flatnonzero(np.diff(times) < 0) + 1).tolist())
+    if trial:
+        lengths = [len(list(run)) for _, run in groupby(row.cell(trial.index) for row in rows)]
+        if np.median(lengths) >= _MIN_SAMPLES:  # otherwise the column numbers the samples, not the blows
+            starts |= set(np.cumsum(lengths)[:-1].tolist())
+    curves = []
+    for part in np.split(np.arange(len(rows)), sorted(starts)):
+        restarts = len(part) >= _MIN_SAMPLES and times[part[-1]] - times[part[0]] > 0.3
+        if not restarts or (part[0] and times[part[0]] > 0.5 * times[part[0] - 1] and not trial):
+            raise Refusal(f"Time is out of order at line {rows[part[0]].line} of {_NAME}. Export it again, unsorted.")
+        time_s, kept = _rising_times(times[part], [rows[index] for index in part])
+        build = Curve.from_volume if signal.role == "volume" else Curve.from_flow
+        curves.append(build(time_s - time_s[0], values[part][kept]))
+    return curves
+
+
+def _time_unit(times: np.ndarray) -> float:
+    """No spirometer samples as slowly as twice a second, or as fast as 2,000 times."""
+    steps = np.diff(times)
+    return 0.001 if (steps > 0).any() and np.median(steps[steps > 0]) >= 0.5 else 1.0
+
+
+def _signal_unit(values: np.ndarray, role: Role) -> float:
+    if role == "volume" and not 25 < np.ptp(values) < 200:
+        return 0.001 if np.ptp(values) >= 200 else 1.0
+    if role == "flow" and not 25 < np.abs(values).max() < 1200:
+        return 0.001 if np.abs(values).max() >= 1200 else 1.0
+    example = "Volume (mL)" if role == "volume" else "Flow (L/min)"
+    raise Refusal(f"The unit of {role} in {_NAME} is not clear. Add it to the heading, as in “{example}”.")
+
+
+def _rising_times(time_s: np.ndarray, rows: list[Row]) -> tuple[np.ndarray, np.ndarray]:
+    """Strictly rising times, and the samples that they belong to."""
+    steps_s = np.diff(time_s)
+    if time_s[-1] - time_s[0] > MAX_DURATION_S:
+        raise Refusal(f"The curve in {_NAME} lasts over {MAX_DURATION_S // 60} minutes. Check its unit of time.")
+    if steps_s.max() > _MAX_GAP_S + 1e-6:
+        raise Refusal(
+            f"The curve jumps by {steps_s.max():.2f} s at line {rows[steps_s.argmax() + 1].line} of {_NAME}. "
+            "Export it again with every sample, or type in its values."
+        )
+    samples = np.arange(len(time_s))
+    even_s = np.polyval(np.polyfit(samples, time_s, 1), samples)
+    # Times rounded in print stay within half their last digit of an even clock.
+    digit_s = next(
+        (
+            digit
+            for digit in (0.1, 0.01, 0.001, 1e-4)
+            if np.allclose(steps_s / digit, np.rint(steps_s / digit), atol=0.01)
+        ),
+        0,
+    )
+    if np.abs(even_s - time_s).max() <= 0.55 * digit_s and np.ptp(steps_s) > digit_s / 2:
+        return even_s, samples
+    return np.unique(time_s, return_index=True)

@@ -1,0 +1,94 @@
+"""The measures of a forced blow, as defined by ATS/ERS 2019."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from breathing.spirometry.curve import Curve, low_pass
+from breathing.spirometry.keypoints import Keypoints, Limb
+from breathing.spirometry.measures import Measures
+
+PLATEAU_L = 0.025
+
+
+@dataclass(frozen=True)
+class Blow:
+    measures: Measures
+    time_zero_s: float
+    peak_flow_s: float
+    end_s: float
+    plateau: bool  # under 0.025 L came out in the last second
+    breath_in_after_l: float  # FIVC
+    taken_back_l: float  # the largest breath in during the blow
+
+
+def measure_blow(curve: Curve, keypoints: Keypoints) -> Blow:
+    blow = curve.part(keypoints.full, keypoints.empty)
+    volume_l = blow.exhaled_l - blow.exhaled_l[0]
+    fvc = float(volume_l[-1])
+    peak = int(blow.flow_l_s.argmax())
+    pef = float(blow.flow_l_s[peak])
+    time_zero_s = float(blow.time_s[peak] - volume_l[peak] / pef)
+
+    after_l = curve.exhaled_l[keypoints.empty :] - blow.exhaled_l[0]
+    breathing_in = np.flatnonzero(after_l < fvc - PLATEAU_L)
+    end_s = float(curve.time_s[keypoints.empty + breathing_in[0] - 1 if len(breathing_in) else -1])
+    plateau = fvc - (curve.at(end_s - 1) - blow.exhaled_l[0]) <= PLATEAU_L + 0.0005
+
+    so_far_l = np.maximum.accumulate(volume_l)
+    # A trace that stops within the first second says nothing of FEV1. A blow that ends within it does.
+    fev1_known = curve.time_s[-1] >= time_zero_s + 1
+    fev1 = float(np.interp(time_zero_s + 1, blow.time_s, so_far_l)) if fev1_known else None
+    t25, t50, t75 = (time_at_share(curve, (keypoints.full, keypoints.empty), share) for share in (0.25, 0.5, 0.75))
+    fef25, fef50, fef75 = np.interp([t25, t50, t75], blow.time_s, blow.flow_l_s).tolist()
+    measures: Measures = {
+        "fvc": fvc,
+        "fev1": fev1,
+        "fev1_fvc": None if fev1 is None else fev1 / fvc,
+        "pef": pef,
+        "fef25": fef25,
+        "fef50": fef50,
+        "fef75": fef75,
+        "fef25_75": fvc / 2 / (t75 - t25),
+        "bev": float(np.interp(time_zero_s, blow.time_s, volume_l)),
+        "fet": end_s - time_zero_s,
+    }
+    next_s = curve.time_s[keypoints.empty :] < end_s + 5
+    return Blow(
+        measures,
+        time_zero_s,
+        float(blow.time_s[peak]),
+        end_s,
+        bool(plateau),
+        float(fvc - after_l[next_s].min()),
+        float((so_far_l - volume_l).max()),
+    )
+
+
+def time_at_share(curve: Curve, limb: Limb, share: float) -> float:
+    """When this share of a breath, in or out, has first moved."""
+    part = curve.part(*limb)
+    done = (part.exhaled_l - part.exhaled_l[0]) / (part.exhaled_l[-1] - part.exhaled_l[0])
+    reached = max(1, int(np.argmax(done >= share)))
+    return float(np.interp(share, done[reached - 1 : reached + 1], part.time_s[reached - 1 : reached + 1]))
+
+
+def tail_ratio(curve: Curve, limb: Limb) -> float:
+    """How much longer a breath takes to fade than to start: about 1 for a breath in, and far more for a blow."""
+    t5, t25, t75, t95 = (time_at_share(curve, limb, share) for share in (0.05, 0.25, 0.75, 0.95))
+    return (t95 - t75) / (t25 - t5)
+
+
+def forcefulness(curve: Curve, limb: Limb) -> tuple[float, float]:
+    """Peak flow in capacities a second, and the seconds that flow took to rise from 20% to 80% of that peak."""
+    part = curve.part(*limb)
+    flow = low_pass(part.flow_l_s, curve.step_s, 5) / (part.exhaled_l[-1] - part.exhaled_l[0])
+    high = int(np.argmax(flow >= 0.8 * flow.max()))
+    low = np.flatnonzero(flow[:high] <= 0.2 * flow.max())
+    return float(flow.max()), (high - (low[-1] if len(low) else 0)) * curve.step_s
+
+
+def is_forced(curve: Curve, limb: Limb) -> bool:
+    """A blow is fast, or, through narrowed airways, at least sudden."""
+    peak_per_s, rise_s = forcefulness(curve, limb)
+    return peak_per_s > 0.9 or (rise_s < 0.3 and tail_ratio(curve, limb) > 1.4)

@@ -1,0 +1,145 @@
+"""Text tables as people save them: any usual encoding, separator and decimal mark."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from breathing.errors import Refusal
+
+MAX_TABLE_BYTES = 20_000_000
+MAX_ROWS = 300_000
+MAX_COLUMNS = 200
+
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_LEGACY_ENCODINGS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "gb18030", "cp932", "big5", "cp949")
+_SEPARATORS = (";", "\t", ",", "|", " ")
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
+_CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d{2}(?:[.,]\d+)?)")
+_DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d.*")
+_WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
+_TIDY_NUMBER = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, " ": None, '"': None, "=": None})
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def decode(data: bytes, name: str, known_words: Callable[[str], int] = lambda text: 0) -> str:
+    """Decode by the byte-order mark, as UTF-8, or by the code page that reveals the most `known_words`."""
+    if len(data) > MAX_TABLE_BYTES:
+        raise Refusal(f"{name} is larger than {MAX_TABLE_BYTES // 10**6} MB. Export one test at a time.")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF")):
+        raise Refusal(f"{name} is a workbook, archive or PDF, not a text table. Save or export it as CSV.")
+    for mark, encoding in _MARKED_ENCODINGS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    head = data[:4000]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros):
+            return data.decode(encoding, "replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        encoding = max(_LEGACY_ENCODINGS, key=lambda candidate: known_words(head.decode(candidate, "replace")))
+        return data.decode(encoding, "replace")
+
+
+def split_rows(text: str, name: str) -> list[Row]:
+    """The rows that hold anything, split at whichever separator yields the most numbers."""
+    text = unicodedata.normalize("NFKC", text).translate(dict.fromkeys(map(ord, "\ufeff\u200b\x1a")))
+    if "\0" in text.rstrip("\0"):
+        raise Refusal(f"{name} is not a text file. Export it as CSV.")
+    lines = io.StringIO(text.rstrip("\0"), newline=None).read().split("\n")
+    if len(lines) > MAX_ROWS:
+        raise Refusal(f"{name} has more than {MAX_ROWS:,} rows. Export one test at a time.")
+    if max(map(len, lines)) > 100 * MAX_COLUMNS:
+        raise Refusal(f"{name} has a line too long for a table. Export it with one sample on each line.")
+    filled = [line for line in lines if line.strip()]
+    sample = filled[:: max(1, len(filled) // 100)]
+    separator = max(_SEPARATORS, key=lambda candidate: _share_of_numbers(sample, candidate))
+    rows = [Row(number, cells) for number, cells in enumerate(_split(lines, separator), start=1) if any(cells)]
+    if any(len(row.cells) > MAX_COLUMNS for row in rows):
+        raise Refusal(f"{name} has more than {MAX_COLUMNS} columns. Export it with one sample on each line.")
+    return rows
+
+
+def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
+    for line in lines:
+        if separator == " ":
+            cells = [word.strip('"') for word in _WORD_WITH_UNIT.findall(line)]
+        elif '"' in line:  # line by line, so that a stray quote in a title cannot swallow the table
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        else:
+            cells = line.split(separator)
+        yield [cell.strip() for cell in cells]
+
+
+def _share_of_numbers(lines: Sequence[str], separator: str) -> float:
+    filled = ([cell for cell in cells if cell] for cells in _split(lines, separator))
+    # A number with a decimal comma must not be split: "a.png;0,5" has one number either way, and the tie goes to ";".
+    return sum(sum(map(is_number, cells)) / len(cells) for cells in filled if len(cells) > 1)
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.translate(_TIDY_NUMBER))) or is_clock(cell)
+
+
+def is_clock(cell: str) -> bool:
+    return ":" in cell and bool(_CLOCK.fullmatch(cell) or _DATE_TIME.fullmatch(cell))
+
+
+def read_numbers(rows: Sequence[Row], column: int, name: str) -> list[float]:
+    """One column's values. Clock times become seconds. The column as a whole settles the decimal mark."""
+    cells = [row.cell(column) for row in rows]
+    cells = [cell if ":" in cell else cell.translate(_TIDY_NUMBER) for cell in cells]
+    grouping = _grouping_mark(cells)
+    values = []
+    for row, cell in zip(rows, cells, strict=True):
+        try:
+            value = _clock_seconds(cell) if ":" in cell else float(cell.replace(grouping, "").replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value) or abs(value) > 1e18:
+            raise Refusal(
+                f"Line {row.line} of {name} has “{row.cell(column)[:30]}” where a number belongs. "
+                "Correct that line, or export the file again."
+            )
+        values.append(value)
+    return values
+
+
+def _grouping_mark(cells: Sequence[str]) -> str:
+    """The mark that groups thousands in these cells, or "" if there is none."""
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    for cell in marked:
+        if "." in cell and "," in cell:
+            return "." if cell.index(".") < cell.index(",") else ","
+    hundreds_are_bare = any(len(digits := cell.lstrip("+-")) == 3 and digits.isdigit() for cell in cells)
+    if marked and hundreds_are_bare and all(_GROUPED.fullmatch(cell) for cell in marked):
+        return "." if "." in marked[0] else ","
+    return ""
+
+
+def _clock_seconds(cell: str) -> float:
+    if clock := _CLOCK.fullmatch(cell):
+        hours, minutes, seconds = clock.groups("0")
+        return 3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", "."))
+    moment = datetime.fromisoformat(cell)
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

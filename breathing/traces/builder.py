@@ -1,0 +1,100 @@
+"""The one pass over the frames, the same for a file and a live camera."""
+
+from array import array
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from breathing.chest import Chest, find_chest
+from breathing.errors import Refusal
+from breathing.frames import Box, Frame, Intrinsics, Recording
+from breathing.recordings import open_recording
+from breathing.traces.chest_wall import ChestWall
+from breathing.traces.traces import Traces
+
+NOBODY = (
+    "Nobody was found in the recording. Seat the patient 0.8 to 3.2 m from the camera, facing it, with the chest "
+    "and both shoulders in view, and record again."
+)
+_REFERENCE_FRAMES = 7
+_SEARCH_EVERY_S, _SEARCH_FOR_S = 0.5, 30
+
+
+class TraceBuilder:
+    """Finds the chest in the first frames that show one, then reduces every frame to a row of numbers."""
+
+    def __init__(self, intrinsics: Intrinsics, skeleton_chest: Box | None = None) -> None:
+        self.chest: Chest | None = None
+        self.frame_count = 0
+        self.duration_s = 0.0
+        self.shape = (0, 0)
+        self._intrinsics, self._skeleton_chest = intrinsics, skeleton_chest
+        self._start_s = self._next_search_s = 0.0
+        self._waiting: list[Frame] = []
+        self._wall: ChestWall | None = None
+        self._reference_m = np.empty(0)
+        self._rows = array("d")
+
+    def add(self, frame: Frame) -> None:
+        if not self.frame_count:
+            self._start_s, self.shape = frame.time_s, frame.depth.shape
+        self.frame_count += 1
+        self.duration_s = frame.time_s - self._start_s
+        if self._wall:
+            self._reduce(self._wall, frame)
+        elif self._next_search_s <= self.duration_s < _SEARCH_FOR_S:
+            self._waiting.append(frame)
+            if len(self._waiting) == _REFERENCE_FRAMES:
+                self._search()
+
+    def add_all(self, recording: Recording, progress: Callable[[float], None] | None = None) -> None:
+        for frame in recording.frames:
+            self.add(frame)
+            if progress and recording.frame_count:
+                progress(min(1.0, self.frame_count / recording.frame_count))
+        if self._waiting:
+            self._search()
+
+    def traces(self, simulated: bool, warnings: list[str]) -> Traces:
+        if self.chest is None:
+            raise Refusal(" ".join([NOBODY, *warnings]))
+        time_s, *columns = np.array(self._rows).reshape(-1, 1 + len(ChestWall.channels)).T
+        if self.chest.other_people:
+            warnings = [*warnings, "More than one person is in view. Check that the outline is on the patient."]
+        channels = dict(zip(ChestWall.channels, columns, strict=True))
+        snapshot_mm = (1000 * self._reference_m).round().clip(0, 65535).astype(np.uint16)
+        return Traces(time_s, channels, self.chest, self._intrinsics, snapshot_mm, simulated, list(warnings))
+
+    def _search(self) -> None:
+        frames, self._waiting = self._waiting, []
+        self._reference_m = steady_depth_m([frame.depth for frame in frames], self._intrinsics)
+        self.chest = find_chest(self._reference_m, self._intrinsics, self._skeleton_chest)
+        self._next_search_s = self.duration_s + _SEARCH_EVERY_S
+        if self.chest:
+            self._wall = ChestWall(self._reference_m, self._intrinsics, self.chest)
+            for frame in frames:
+                self._reduce(self._wall, frame)
+
+    def _reduce(self, wall: ChestWall, frame: Frame) -> None:
+        self._rows.extend((frame.time_s - self._start_s, *wall.reduce(frame.depth)))
+
+
+def steady_depth_m(depths: list[np.ndarray], intrinsics: Intrinsics) -> np.ndarray:
+    """Each pixel's median over the frames in which it has a reading."""
+    ordered = np.sort(depths, axis=0)
+    missing = (ordered == 0).sum(axis=0)
+    middle = np.minimum((missing + len(depths)) // 2, len(depths) - 1)
+    return np.take_along_axis(ordered, middle[None], axis=0)[0] * np.float32(intrinsics.depth_unit_m)
+
+
+def traces_of(recording: Recording, progress: Callable[[float], None] | None = None) -> Traces:
+    builder = TraceBuilder(recording.intrinsics, recording.skeleton_chest)
+    builder.add_all(recording, progress)
+    return builder.traces(recording.simulated, recording.warnings)
+
+
+def read_traces(path: str | Path, progress: Callable[[float], None] | None = None) -> Traces:
+    """Reduce the recording at `path`. `progress` hears the share done, from 0 to 1."""
+    with open_recording(path) as recording:
+        return traces_of(recording, progress)
