@@ -72,7 +72,7 @@ def volume_time(shown: Sequence[Shown], width: float = 98 * mm, height: float | 
     return plot.drawing
 
 
-def whole_manoeuvre(measurement: Measurement, width: float = 160 * mm, height: float = 48 * mm) -> Drawing:
+def whole_manoeuvre(measurement: Measurement, width: float = 215 * mm, height: float = 48 * mm) -> Drawing:
     """From the first quiet breath to the end, with the keypoints. A breath in goes up, as on a spirogram."""
     curve, marks = measurement.curve, measurement.keypoints_s
     assert curve is not None
@@ -123,7 +123,7 @@ def z_bar(z: float, width: float = 36 * mm) -> Drawing:
 
 def z_scale(width: float = 36 * mm) -> Drawing:
     drawing = Drawing(width + 8, 11)
-    for value, label in ((-5, "−5"), (LLN_Z, "LLN"), (0, "0"), (3, "+3")):
+    for value, label in ((-5, "-5"), (LLN_Z, "LLN"), (0, "0"), (3, "+3")):
         anchor = "start" if value == -5 else "end" if value == 3 else "middle"
         drawing.add(text(4 + width * (value + 5) / 8, 2, label, anchor))
     return drawing

@@ -42,7 +42,7 @@ def even_axis(title: str, low: float, high: float, most_ticks: int = 8, step: fl
     steps = (base * 10.0**power for power in range(-2, 6) for base in (1, 2, 5))
     step = step or next(candidate for candidate in steps if (high - low) / candidate <= most_ticks)
     first, last = math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6)
-    ticks = [(step * index, f"{step * index:g}".replace("-", "−")) for index in range(first, max(last, first + 1) + 1)]
+    ticks = [(step * index, f"{step * index:g}") for index in range(first, max(last, first + 1) + 1)]
     return Axis(title, ticks[0][0], ticks[-1][0], ticks)
 
 
@@ -110,14 +110,14 @@ class Plot:
         )
         if label:
             near_edge = at_x > LEFT + self._width - 30
-            anchor, shift = ("end", -4) if near_edge else ("start", 4)
-            self.drawing.add(text(at_x + shift, at_y + (-10 if below else 4), label, anchor, INK))
+            anchor, shift = ("end", -4) if near_edge else ("start", 4) if below or x <= 0 else ("middle", 0)
+            self.drawing.add(text(at_x + shift, at_y + (-10 if below else 5), label, anchor, INK))
 
     def legend(self, label: str, stroke: Stroke | None = None, filled: bool = True) -> None:
         """Add a key above the plot, to the left of those already there: a line, or with no stroke a dot."""
         y = BOTTOM + self._height + 8
         self.drawing.add(text(self._legend_right, y, label, "end", INK))
-        right = self._legend_right - stringWidth(label, fonts.REGULAR, _TEXT_SIZE) - 3
+        right = self._legend_right - 1.1 * stringWidth(label, fonts.REGULAR, _TEXT_SIZE) - 3  # a browser's font may be wider
         if stroke:
             self._stroke([right - 14, y + 2.5, right, y + 2.5], stroke)
         else:

@@ -27,7 +27,8 @@ class Row:
 
 
 def signed(value: float, decimals: int = 2) -> str:
-    return f"{round(value, decimals) + 0:+.{decimals}f}".replace("-", "−")
+    """With a hyphen: the PDF's font has no minus sign."""
+    return f"{round(value, decimals) + 0:+.{decimals}f}"
 
 
 def row_for(key: str, value: float | None, interval: list[float] | None, predictions: Mapping[str, Prediction]) -> Row:

@@ -1,0 +1,1 @@
+"""The clinic: records, pages, sockets and reports."""

@@ -1,0 +1,55 @@
+from typing import Any
+
+import numpy as np
+from django.http import HttpRequest, HttpResponse, HttpResponseBadRequest
+from django.shortcuts import get_object_or_404, redirect, render
+from django.views.decorators.http import require_POST
+
+from breathing.report import charts
+from breathing.report.table import signed
+from breathing.spirometry.measures import MEASURES
+from patients.models import Patient, Trial
+from patients.trials import submit
+from patients.trials.progress import live_context
+
+_COMPARED = ("fvc", "fev1", "pef", "vc", "ic", "tv", "erv")
+
+
+def calibration(request: HttpRequest, pk: int) -> HttpResponse:
+    patient = get_object_or_404(Patient, pk=pk)
+    context = live_context(patient)
+    context["calibration"] = current = patient.calibration()
+    if current:
+        trials = Trial.objects.select_related("session").in_bulk([review["trial"] for review in current.reviews])
+        context["pairs"] = [_pair(review, trials[review["trial"]]) for review in current.reviews]
+        context["simulated"] = any(trial.simulated for trial in trials.values())
+    if current and current.learned:
+        errors, residuals = current.learned.errors, current.learned.residuals
+        context["errors"] = [
+            (MEASURES[key], MEASURES[key].format(errors[key]), len(residuals[key]))
+            for key in _COMPARED
+            if residuals.get(key)
+        ]
+    return render(request, "calibrations/calibration.html", context)
+
+
+def _pair(review: dict[str, Any], trial: Trial) -> dict[str, Any]:
+    comparisons = []
+    for key in _COMPARED:
+        spirometer, camera = review["spirometer"].get(key), (review["camera"] or {}).get(key)
+        if spirometer is not None:
+            difference = "–" if camera is None else signed(camera - spirometer)
+            comparisons.append(
+                (MEASURES[key], MEASURES[key].format(spirometer), MEASURES[key].format(camera), difference)
+            )
+    chart = charts.overlay(**{name: np.array(values, float) for name, values in review["overlay"].items()})
+    return review | {"trial": trial, "comparisons": comparisons, "chart": chart}
+
+
+@require_POST
+def use_pair(request: HttpRequest, pk: int) -> HttpResponse:
+    trial = get_object_or_404(Trial, pk=pk)
+    if request.POST.get("use") not in Trial.PairUse.values:
+        return HttpResponseBadRequest()
+    submit.change_use(trial, pair_use=request.POST["use"])
+    return redirect("calibration", trial.session.patient_id)

@@ -1,0 +1,9 @@
+"""Patient → Session → Trial → Result, with the calibrations and the jobs that make them."""
+
+from patients.models.job import Job
+from patients.models.patient import Patient, Session
+from patients.models.results import Calibration, Result
+from patients.models.staff import Staff
+from patients.models.trial import Trial
+
+__all__ = ["Calibration", "Job", "Patient", "Result", "Session", "Staff", "Trial"]

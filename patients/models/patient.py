@@ -1,0 +1,101 @@
+import datetime
+import unicodedata
+from typing import TYPE_CHECKING, Any
+
+from django.conf import settings
+from django.db import models
+from django.db.models.functions import Lower
+from django.urls import reverse
+from django.utils import timezone
+
+from breathing.reference import Person, Prediction, predict_for_report
+
+if TYPE_CHECKING:
+    from patients.models.results import Calibration
+
+_PLAIN_LETTERS = str.maketrans(
+    {"ø": "o", "ł": "l", "đ": "d", "æ": "ae", "œ": "oe", "ı": "i", "'": None, "’": None, "-": " "}
+)
+
+
+def searchable(text: str) -> str:
+    """Without case, accents or apostrophes, so that "oneill" finds O'Neill and "muller" finds Müller."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).translate(_PLAIN_LETTERS).split())
+
+
+class Patient(models.Model):
+    class Sex(models.TextChoices):
+        FEMALE = "F"
+        MALE = "M"
+
+    record_number = models.CharField(max_length=40)
+    family_name = models.CharField(max_length=100)
+    given_name = models.CharField(max_length=100, blank=True)
+    birth_date = models.DateField(db_index=True)
+    sex = models.CharField(max_length=1, choices=Sex)
+    simulated = models.BooleanField(default=False)
+    search_text = models.TextField(editable=False)
+    created_at = models.DateTimeField(auto_now_add=True)
+    active_at = models.DateTimeField(default=timezone.now, db_index=True)  # last registered or tested
+
+    class Meta:
+        constraints = [models.UniqueConstraint(Lower("record_number"), name="one_patient_for_a_record_number")]
+
+    def __str__(self) -> str:
+        return f"Patient {self.pk}"  # this may reach a log, so it holds no details
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.search_text = searchable(f"{self.family_name} {self.given_name} {self.record_number}")
+        super().save(*args, **kwargs)
+
+    def get_absolute_url(self) -> str:
+        return reverse("patient", args=[self.pk])
+
+    @property
+    def name(self) -> str:
+        return ", ".join(filter(None, [self.family_name, self.given_name]))
+
+    @property
+    def age(self) -> int:
+        return int(self.age_on(timezone.localdate()))
+
+    def age_on(self, day: datetime.date) -> float:
+        """Whole years turn over on the birthday itself."""
+
+        def birthday(year: int) -> datetime.date:
+            return datetime.date(year, self.birth_date.month, 1) + datetime.timedelta(self.birth_date.day - 1)
+
+        year = day.year - (day < birthday(day.year))
+        return year - self.birth_date.year + (day - birthday(year)) / (birthday(year + 1) - birthday(year))
+
+    def calibration(self) -> "Calibration | None":
+        return self.calibrations.order_by("pk").last()
+
+
+class Session(models.Model):
+    """One visit."""
+
+    patient = models.ForeignKey(Patient, models.PROTECT, related_name="sessions")
+    date = models.DateField(db_index=True)
+    height_cm = models.FloatField()
+    weight_kg = models.FloatField()
+    operator = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True)
+    comments = models.TextField(blank=True, max_length=1000)
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        ordering = ["-date", "-pk"]
+
+    def __str__(self) -> str:
+        return f"Session {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("session", args=[self.pk])
+
+    @property
+    def age_years(self) -> float:
+        return self.patient.age_on(self.date)
+
+    def predictions(self) -> dict[str, Prediction]:
+        return predict_for_report(Person(self.patient.sex, self.age_years, self.height_cm))

@@ -1,0 +1,53 @@
+"""What the worker produces. Neither kind is ever changed: a new one supersedes the old."""
+
+from functools import cached_property
+from typing import Any
+
+from django.db import models
+
+from breathing import calibration
+from breathing.spirometry import Measurement
+from patients.models.trial import Trial
+
+
+class Unchanging(models.Model):
+    format_version = models.PositiveSmallIntegerField(default=1)  # of the JSON columns
+    software_version = models.CharField(max_length=40)
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        abstract = True
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        if not self._state.adding:
+            raise TypeError(f"A {type(self).__name__} is superseded, never changed.")
+        super().save(*args, **kwargs)
+
+
+class Calibration(Unchanging):
+    patient = models.ForeignKey("Patient", models.PROTECT, related_name="calibrations")
+    trials = models.ManyToManyField(Trial, related_name="calibrations")  # those it was learned from
+    stored = models.JSONField(null=True)  # null when no pair could be used
+    reviews = models.JSONField()  # one for each pair, used or not
+    warnings = models.JSONField()
+
+    def __str__(self) -> str:
+        return f"Calibration {self.pk}"
+
+    @cached_property
+    def learned(self) -> calibration.Calibration | None:
+        return calibration.Calibration.from_json(self.stored) if self.stored else None
+
+
+class Result(Unchanging):
+    trial = models.ForeignKey("Trial", models.PROTECT, related_name="results")
+    calibration = models.ForeignKey(Calibration, models.PROTECT, null=True)
+    summary = models.JSONField()
+    curve = models.JSONField(null=True)
+
+    def __str__(self) -> str:
+        return f"Result {self.pk}"
+
+    def measurement(self) -> Measurement:
+        """With no curve if the query deferred it, as lists of many results do."""
+        return Measurement.from_stored(self.summary, None if "curve" in self.get_deferred_fields() else self.curve)

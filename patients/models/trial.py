@@ -1,0 +1,108 @@
+import uuid
+from pathlib import PurePath
+from typing import Any
+
+from django.db import models
+from django.urls import reverse
+from django.utils.dateformat import format as format_date
+
+from breathing.spirometry import Test
+from breathing.spirometry.measures import TEST_NAMES
+from breathing.traces import Traces
+
+_KEPT_SUFFIXES = {".zip", ".bag", ".db3", ".mkv", ".pftr", ".csv", ".txt", ".npz"}
+
+
+def stored_name(trial: "Trial", name: str) -> str:
+    """People name files after patients, so a stored file gets a name that says nothing."""
+    suffix = PurePath(name).suffix.lower()
+    return f"patient-{trial.session.patient_id}/{uuid.uuid4().hex}{suffix if suffix in _KEPT_SUFFIXES else ''}"
+
+
+class Trial(models.Model):
+    """One manoeuvre: a recording, a spirometer's reading, or a pair of both."""
+
+    class State(models.TextChoices):
+        QUEUED = "queued", "Analysing"
+        WAITING = "waiting", "Needs a calibration"
+        DONE = "done", "Measured"
+        FAILED = "failed", "Failed"
+
+    class Stage(models.TextChoices):
+        PRE = "pre", "Before, or none given"
+        POST = "post", "After"
+
+    class PairUse(models.TextChoices):
+        IF_MATCHING = "auto"
+        LEAVE_OUT = "leave_out"
+        KEEP = "keep"
+
+    session = models.ForeignKey("Session", models.PROTECT, related_name="trials")
+    number = models.PositiveIntegerField()
+    test = models.CharField(max_length=3, choices=TEST_NAMES)
+    stage = models.CharField(max_length=4, choices=Stage, default=Stage.PRE)
+    submission = models.UUIDField(default=uuid.uuid4, unique=True)  # a form sent twice adds one trial
+
+    recording = models.FileField(upload_to=stored_name, blank=True)
+    recording_name = models.CharField(max_length=255, blank=True)
+    traces = models.FileField(upload_to=stored_name, blank=True)
+    spirometer_file = models.FileField(upload_to=stored_name, blank=True)
+    spirometer_file_name = models.CharField(max_length=255, blank=True)
+    blow_number = models.PositiveSmallIntegerField(null=True)  # within the spirometer's file
+    typed_values = models.JSONField(default=dict)
+
+    state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
+    message = models.TextField(blank=True)
+    result = models.ForeignKey("Result", models.PROTECT, null=True, related_name="+")
+    mismatch = models.TextField(blank=True)
+    pair_use = models.CharField(max_length=10, choices=PairUse, default=PairUse.IF_MATCHING)
+    withdrawn = models.BooleanField(default=False)
+    simulated = models.BooleanField(default=False)
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        ordering = ["number"]
+        constraints = [models.UniqueConstraint(fields=["session", "number"], name="one_trial_for_a_number")]
+
+    def __str__(self) -> str:
+        return f"Trial {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("trial", args=[self.pk])
+
+    def set(self, **values: Any) -> None:
+        """Write these fields alone, so that the worker and a nurse never undo each other's changes."""
+        for name, value in values.items():
+            setattr(self, name, value)
+        self.save(update_fields=values)
+
+    @property
+    def test_key(self) -> Test:
+        return "fvc" if self.test == "fvc" else "svc"
+
+    @property
+    def label(self) -> str:
+        return f"Trial {self.number} of {format_date(self.session.date, 'j F Y')}"
+
+    @property
+    def has_reading(self) -> bool:
+        return bool(self.spirometer_file or self.typed_values)
+
+    @property
+    def is_pair(self) -> bool:
+        return bool(self.recording) and self.has_reading
+
+    @property
+    def sources(self) -> str:
+        reading = "typed in" if self.typed_values else "spirometer" if self.spirometer_file else ""
+        return " + ".join(filter(None, ["camera" if self.recording else "", reading])).capitalize()
+
+    @property
+    def is_simulated(self) -> bool:
+        return (
+            self.simulated or self.session.patient.simulated or bool(self.result and self.result.summary["simulated"])
+        )
+
+    def load_traces(self) -> Traces:
+        with self.traces.storage.open(self.traces.name or "") as file:
+            return Traces.from_bytes(file.read())

@@ -1,0 +1,70 @@
+from typing import Any
+
+from django import forms
+
+from patients.fields import PastDateField, QuantityField
+from patients.models import Patient, Session
+from patients.records.search import likely_duplicates
+
+
+class PatientForm(forms.ModelForm):
+    birth_date = PastDateField(label="Date of birth", what="birth", help_text="For example, 4 3 1961")
+    sex = forms.ChoiceField(
+        label="Sex at birth",
+        choices=Patient.Sex.choices,
+        widget=forms.RadioSelect,
+        help_text="The reference equations depend on it.",
+        error_messages={"required": "Select the sex at birth."},
+    )
+    different_person = forms.BooleanField(label="I have checked: this is a different person", required=False)
+
+    class Meta:
+        model = Patient
+        fields = ["record_number", "family_name", "given_name", "birth_date", "sex"]
+        error_messages = {
+            "record_number": {"required": "Enter the record number."},
+            "family_name": {"required": "Enter the family name, or the only name."},
+        }
+
+    duplicates: list[Patient] | tuple[()] = ()
+
+    def clean_record_number(self) -> str:
+        number = self.cleaned_data["record_number"]
+        if holder := Patient.objects.filter(record_number__iexact=number).exclude(pk=self.instance.pk).first():
+            raise forms.ValidationError(f"This record number belongs to {holder.name}. Search for them instead.")
+        return number
+
+    def clean_birth_date(self) -> Any:
+        born = self.cleaned_data["birth_date"]
+        if self.instance.pk and self.instance.sessions.filter(date__lt=born).exists():
+            raise forms.ValidationError("Enter a date of birth before the patient's first session.")
+        return born
+
+    def clean(self) -> None:
+        super().clean()
+        identity = ("family_name", "given_name", "birth_date")
+        if set(identity) <= set(self.cleaned_data) and set(identity) & set(self.changed_data):
+            found = likely_duplicates(*(self.cleaned_data[name] for name in identity))
+            self.duplicates = [patient for patient in found if patient.pk != self.instance.pk]
+            if self.duplicates and not self.cleaned_data["different_person"]:
+                self.add_error("different_person", "This may be someone who is already registered. Check the list.")
+
+
+class SessionForm(forms.ModelForm):
+    date = PastDateField(label="Date of the test", what="the test")
+    height_cm = QuantityField("Height", "cm", 50, 250, help_text="Without shoes")
+    weight_kg = QuantityField("Weight", "kg", 5, 400)
+
+    class Meta:
+        model = Session
+        fields = ["date", "height_cm", "weight_kg", "comments"]
+        labels = {"comments": "Comments for the report (optional)"}
+        widgets = {"comments": forms.Textarea({"rows": 3})}
+
+    def clean_date(self) -> Any:
+        date, patient = self.cleaned_data["date"], self.instance.patient
+        if date < patient.birth_date:
+            raise forms.ValidationError("Enter a test date after the patient's birth.")
+        if patient.sessions.filter(date=date).exclude(pk=self.instance.pk).exists():
+            raise forms.ValidationError("This patient already has a session on that date. Add the trials to that one.")
+        return date

@@ -1,0 +1,81 @@
+from django.conf import settings
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+
+from patients.models import Patient, Session
+from patients.records.forms import PatientForm, SessionForm
+from patients.records.search import find_patients
+from patients.reports.history import history_of, trend_charts
+from patients.reports.summary import summarise
+from patients.trials.progress import live_context
+
+
+def home(request: HttpRequest, searching: bool = False) -> HttpResponse:
+    """The search is posted and kept in the session, so that no name appears in a URL."""
+    if request.method == "POST":
+        request.session["search"] = request.POST.get("search", "").replace("\0", "").strip()[:100]
+        return redirect("search")
+    query = request.session.get("search", "") if searching else ""
+    page = Paginator(find_patients(query), 20).get_page(request.GET.get("page"))
+    return render(request, "records/home.html", {"query": query, "page": page})
+
+
+def edit_patient(request: HttpRequest, pk: int | None = None) -> HttpResponse:
+    stored = get_object_or_404(Patient, pk=pk) if pk else None
+    # The form changes its instance even when it fails, so the banner gets a copy of its own.
+    form = PatientForm(
+        request.POST or None, instance=Patient.objects.get(pk=pk) if pk else Patient(simulated=settings.DEMO)
+    )
+    if request.method == "POST":
+        with transaction.atomic():
+            if form.is_valid():
+                messages.success(request, "Details saved." if stored else "Patient registered.")
+                return redirect(form.save())
+    return render(request, "records/patient_form.html", {"form": form, "patient": stored})
+
+
+def patient(request: HttpRequest, pk: int) -> HttpResponse:
+    patient = get_object_or_404(Patient, pk=pk)
+    context = live_context(patient)
+    history = history_of(patient)
+    context |= {
+        "history": history,
+        "trends": trend_charts(history),
+        "calibration": patient.calibration(),
+        "today": next((visit.session for visit in history if visit.session.date == timezone.localdate()), None),
+        "simulated": any(visit.simulated for visit in history),
+    }
+    return render(request, "records/patient.html", context)
+
+
+def new_session(request: HttpRequest, pk: int) -> HttpResponse:
+    patient = get_object_or_404(Patient, pk=pk)
+    initial: dict[str, object] = {"date": timezone.localdate()}
+    if last := patient.sessions.first():
+        initial |= {"height_cm": last.height_cm, "weight_kg": last.weight_kg}
+    session = Session(patient=patient, operator_id=request.user.pk)
+    return _session_form(request, SessionForm(request.POST or None, instance=session, initial=initial), last)
+
+
+def edit_session(request: HttpRequest, pk: int) -> HttpResponse:
+    return _session_form(request, SessionForm(request.POST or None, instance=get_object_or_404(Session, pk=pk)))
+
+
+def _session_form(request: HttpRequest, form: SessionForm, last: Session | None = None) -> HttpResponse:
+    if request.method == "POST":
+        with transaction.atomic():
+            if form.is_valid():
+                return redirect(form.save())
+    return render(request, "records/session_form.html", {"form": form, "patient": form.instance.patient, "last": last})
+
+
+def session(request: HttpRequest, pk: int) -> HttpResponse:
+    session = get_object_or_404(Session, pk=pk)
+    context = live_context(session.patient)
+    summary = summarise(session)
+    context |= {"session": session, "summary": summary, "simulated": summary.simulated}
+    return render(request, "records/session.html", context | {"calibration": session.patient.calibration()})

@@ -1,0 +1,1 @@
+"""What a session reports, on its page and as a PDF."""

@@ -1,0 +1,37 @@
+from django import template
+from django.utils.safestring import SafeString, mark_safe
+from reportlab.graphics.shapes import Drawing
+
+from breathing.report import charts
+from breathing.report.svg import to_svg
+from breathing.report.table import signed
+from breathing.spirometry.measures import MEASURES
+from breathing.spirometry.quality import NOT_ASSESSED
+
+register = template.Library()
+
+
+@register.simple_tag
+def chart(drawing: Drawing, description: str) -> SafeString:
+    return mark_safe(to_svg(drawing, description))
+
+
+@register.simple_tag
+def z_bar(z: float) -> SafeString:
+    return chart(charts.z_bar(z), f"z-score {signed(z)}; the lower limit of normal is −1.645")
+
+
+@register.simple_tag
+def z_scale() -> SafeString:
+    return chart(charts.z_scale(), "z-score from −5 to +3")
+
+
+@register.simple_tag
+def not_assessed() -> str:
+    return NOT_ASSESSED
+
+
+@register.filter
+def measure(value: float | str | None, key: str) -> str:
+    """A value with its unit, or a dash."""
+    return f"{MEASURES[key].format(value)} {MEASURES[key].unit}".strip() if isinstance(value, int | float) else "–"

@@ -1,0 +1,1 @@
+"""Adding trials, and their results."""

@@ -1,0 +1,84 @@
+"""Every change to a trial that gives the worker something to do."""
+
+import uuid
+from typing import Any
+
+from django.core.files import File
+from django.db import transaction
+from django.db.models import Max
+from django.utils import timezone
+
+from patients.models import Job, Patient, Session, Trial
+
+
+def add_trial(
+    session: Session, test: str, *, recording: File | None = None, spirometer_file: File | None = None, **details: Any
+) -> Trial:
+    """Store the files, then the trial and its job together. The same `submission` again adds nothing."""
+    trial = Trial(session=session, test=test, **details)
+    _attach(trial, "recording", recording)
+    _attach(trial, "spirometer_file", spirometer_file)
+    with transaction.atomic():
+        if earlier := session.trials.filter(submission=trial.submission).first():
+            trial.recording.delete(save=False)
+            trial.spirometer_file.delete(save=False)
+            return earlier
+        _append(trial)
+    return trial
+
+
+def _attach(trial: Trial, field: str, file: File | None) -> None:
+    """Outside any transaction, because copying a recording would hold up every other writer."""
+    if file is not None:
+        getattr(trial, field).save(file.name, file, save=False)
+        setattr(trial, f"{field}_name", (file.name or "")[-255:])
+
+
+def _append(trial: Trial) -> None:
+    trial.number = 1 + (trial.session.trials.aggregate(last=Max("number"))["last"] or 0)
+    trial.save()
+    Patient.objects.filter(pk=trial.session.patient_id).update(active_at=timezone.now())
+    Job.objects.create(patient=trial.session.patient, trial=trial)
+
+
+@transaction.atomic
+def add_other_blows(trial: Trial, count: int) -> None:
+    """A spirometer's file of several manoeuvres becomes one trial for each."""
+    if count > 1:
+        trial.set(blow_number=1)
+    for number in range(2, count + 1):
+        other = Trial.objects.get(pk=trial.pk)
+        other.pk, other.submission, other.blow_number = None, uuid.uuid4(), number
+        other.result, other.state = None, Trial.State.QUEUED
+        _append(other)
+
+
+def correct_trial(trial: Trial, *, spirometer_file: File | None, remove_reading: bool = False, **details: Any) -> None:
+    """A new file or typed values replace the old reading. The results made from it are kept, superseded."""
+    was_a_pair = trial.is_pair
+    if spirometer_file:
+        _attach(trial, "spirometer_file", spirometer_file)
+    elif details["typed_values"] or remove_reading:
+        trial.spirometer_file, trial.spirometer_file_name = "", ""
+    if remove_reading:
+        details["typed_values"] = {}
+    with transaction.atomic():
+        reading = {"spirometer_file": trial.spirometer_file, "spirometer_file_name": trial.spirometer_file_name}
+        trial.set(**details, **reading, result=None, mismatch="", pair_use=Trial.PairUse.IF_MATCHING)
+        if was_a_pair and not trial.is_pair:
+            Job.objects.create(patient=trial.session.patient)
+        analyse_again(trial)
+
+
+@transaction.atomic
+def analyse_again(trial: Trial) -> None:
+    trial.set(state=Trial.State.QUEUED, message="")
+    Job.objects.create(patient=trial.session.patient, trial=trial)
+
+
+@transaction.atomic
+def change_use(trial: Trial, **use: Any) -> None:
+    """Withdraw or restore a trial, or overrule whether its pair is learned from."""
+    trial.set(**use)
+    if trial.is_pair:
+        Job.objects.create(patient=trial.session.patient)

@@ -1,0 +1,118 @@
+from collections.abc import AsyncIterator
+from pathlib import PurePath
+
+from asgiref.sync import sync_to_async
+from django.conf import settings
+from django.contrib import messages
+from django.db.models.fields.files import FieldFile
+from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.views.decorators.http import require_POST
+
+from breathing.report import charts
+from breathing.report.picture import as_jpeg, depth_picture
+from breathing.report.table import equations_named, row_for
+from breathing.spirometry import Measurement
+from patients.models import Patient, Session, Trial
+from patients.reports.summary import Table, cautions_for, summarise
+from patients.trials import submit
+from patients.trials.forms import CorrectionForm, TrialForm
+from patients.trials.progress import live_context
+
+_CHUNK_BYTES = 1 << 20
+
+
+def new_trial(request: HttpRequest, pk: int) -> HttpResponse:
+    session = get_object_or_404(Session, pk=pk)
+    last = session.trials.last()
+    initial = {"test": last.test if last else "fvc", "stage": last.stage if last else Trial.Stage.PRE}
+    form = TrialForm(request.POST or None, request.FILES or None, initial=initial)
+    if request.method == "POST" and form.is_valid():
+        submit.add_trial(session, **form.cleaned_data)
+        return redirect(session)
+    context = {"patient": session.patient, "session": session, "form": form, "max_bytes": settings.MAX_UPLOAD_BYTES}
+    return render(request, "trials/new.html", context | {"calibration": session.patient.calibration()})
+
+
+def correct_trial(request: HttpRequest, pk: int) -> HttpResponse:
+    trial = get_object_or_404(Trial, pk=pk)
+    form = CorrectionForm(trial, request.POST or None, request.FILES or None)
+    if request.method == "POST" and form.is_valid():
+        submit.correct_trial(trial, **form.cleaned_data)
+        return redirect(trial)
+    return render(request, "trials/correct.html", _about(trial) | {"form": form})
+
+
+def _about(trial: Trial) -> dict[str, object]:
+    return {"patient": trial.session.patient, "session": trial.session, "trial": trial, "simulated": trial.is_simulated}
+
+
+def trial(request: HttpRequest, pk: int) -> HttpResponse:
+    context = live_context(get_object_or_404(Patient, sessions__trials=pk))
+    trial = Trial.objects.get(pk=pk)
+    context |= _about(trial)
+    if trial.result:
+        # A blow's quality depends on those before it.
+        measurement = dict(summarise(trial.session).trials)[trial] or trial.result.measurement()
+        current = trial.session.patient.calibration()
+        context |= _shown(trial, measurement)
+        context["newer_calibration"] = trial.result.calibration not in (None, current)
+    return render(request, "trials/trial.html", context)
+
+
+def _shown(trial: Trial, measurement: Measurement) -> dict[str, object]:
+    predictions = trial.session.predictions()
+    rows = [
+        row_for(key, value, measurement.intervals.get(key), predictions) for key, value in measurement.measures.items()
+    ]
+    shown: dict[str, object] = {
+        "measurement": measurement,
+        "cautions": cautions_for(trial, measurement),
+        "table": Table(
+            "Measures", measurement.source, rows, equations_named(predictions, list(measurement.measures)), {}
+        ),
+    }
+    if measurement.curve and (measurement.test == "svc" or "quiet_start" in measurement.keypoints_s):
+        shown["whole"] = charts.whole_manoeuvre(measurement)
+    if measurement.curve and measurement.test == "fvc":
+        blow = [charts.Shown(measurement)]
+        shown["blow_charts"] = (charts.flow_volume(blow), charts.volume_time(blow))
+    return shown
+
+
+@require_POST
+def analyse_again(request: HttpRequest, pk: int) -> HttpResponse:
+    trial = get_object_or_404(Trial, pk=pk)
+    submit.analyse_again(trial)
+    return redirect(trial)
+
+
+@require_POST
+def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
+    trial = get_object_or_404(Trial, pk=pk)
+    submit.change_use(trial, withdrawn=request.POST.get("withdrawn") == "yes")
+    messages.success(
+        request, "Trial withdrawn. It is kept, but counts for nothing." if trial.withdrawn else "Trial restored."
+    )
+    return redirect(trial)
+
+
+def chest_picture(request: HttpRequest, pk: int) -> HttpResponse:
+    traces = get_object_or_404(Trial.objects.exclude(traces=""), pk=pk).load_traces()
+    picture = depth_picture(traces.snapshot_mm / 1000, traces.chest.distance_m, traces.chest.box)
+    return HttpResponse(as_jpeg(picture), content_type="image/jpeg")
+
+
+def download(request: HttpRequest, pk: int, field: str) -> StreamingHttpResponse:
+    file: FieldFile = getattr(get_object_or_404(Trial, pk=pk), field)
+    if not file or not file.storage.exists(file.name or ""):
+        raise Http404
+
+    async def chunks() -> AsyncIterator[bytes]:  # under ASGI, a plain iterator would be read whole into memory
+        with await sync_to_async(file.open)("rb"):
+            while chunk := await sync_to_async(file.read)(_CHUNK_BYTES):
+                yield chunk
+
+    name = f"trial-{pk}-{field.replace('_', '-')}{PurePath(file.name or '').suffix}"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(file.size)}
+    return StreamingHttpResponse(chunks(), content_type="application/octet-stream", headers=headers)

@@ -1,0 +1,38 @@
+from django.contrib.auth.views import LogoutView
+from django.urls import path
+
+from patients.calibrations import views as calibrations
+from patients.records import views as records
+from patients.reports import views as reports
+from patients.staff import views as staff
+from patients.staff.first_account import first_account
+from patients.trials import views as trials
+from patients.trials.progress import ProgressSocket
+
+urlpatterns = [
+    path("", records.home, name="home"),
+    path("search/", records.home, {"searching": True}, name="search"),
+    path("patients/new/", records.edit_patient, name="new_patient"),
+    path("patients/<int:pk>/", records.patient, name="patient"),
+    path("patients/<int:pk>/edit/", records.edit_patient, name="edit_patient"),
+    path("patients/<int:pk>/calibration/", calibrations.calibration, name="calibration"),
+    path("patients/<int:pk>/sessions/new/", records.new_session, name="new_session"),
+    path("sessions/<int:pk>/", records.session, name="session"),
+    path("sessions/<int:pk>/edit/", records.edit_session, name="edit_session"),
+    path("sessions/<int:pk>/report.pdf", reports.session_pdf, name="session_pdf"),
+    path("sessions/<int:pk>/trials/new/", trials.new_trial, name="new_trial"),
+    path("trials/<int:pk>/", trials.trial, name="trial"),
+    path("trials/<int:pk>/correct/", trials.correct_trial, name="correct_trial"),
+    path("trials/<int:pk>/again/", trials.analyse_again, name="analyse_again"),
+    path("trials/<int:pk>/withdraw/", trials.withdraw, name="withdraw_trial"),
+    path("trials/<int:pk>/use/", calibrations.use_pair, name="use_pair"),
+    path("trials/<int:pk>/chest.jpg", trials.chest_picture, name="chest_picture"),
+    path("trials/<int:pk>/recording/", trials.download, {"field": "recording"}, name="recording"),
+    path("trials/<int:pk>/spirometer/", trials.download, {"field": "spirometer_file"}, name="spirometer_file"),
+    path("login/", staff.LogIn.as_view(), name="login"),
+    path("logout/", LogoutView.as_view(), name="logout"),
+    path("password/", staff.ChangePassword.as_view(), name="password"),
+    path("setup/<str:token>/", first_account, name="first_account"),
+]
+
+socket_urlpatterns = [path("ws/patients/<int:pk>/progress/", ProgressSocket.as_asgi())]

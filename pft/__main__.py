@@ -1,0 +1,3 @@
+from pft.cli import main
+
+main()

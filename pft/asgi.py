@@ -1,0 +1,19 @@
+"""The web application: pages over HTTP, and sockets."""
+
+from channels.auth import AuthMiddlewareStack
+from channels.routing import ProtocolTypeRouter, URLRouter
+from django.core.asgi import get_asgi_application
+
+from pft.startup import start_django
+
+start_django()
+
+from patients.urls import socket_urlpatterns  # noqa: E402
+from pft.middleware import BodyLimit, SameOriginSockets  # noqa: E402
+
+application = ProtocolTypeRouter(
+    {
+        "http": BodyLimit(get_asgi_application()),
+        "websocket": SameOriginSockets(AuthMiddlewareStack(URLRouter(socket_urlpatterns))),
+    }
+)

@@ -1,0 +1,28 @@
+"""The `pft` command. Each command imports what it needs when it runs, so that start-up stays quick."""
+
+import sys
+
+import typer
+
+from breathing.errors import Refusal
+from breathing.version import __version__
+from pft.cli import analysis, clinic, simulation
+
+app = typer.Typer(
+    help=f"Depth PFT {__version__}: lung function testing with a depth camera. Not a certified medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for module in (clinic, analysis, simulation):
+    app.add_typer(module.commands)
+
+
+def main() -> None:
+    try:
+        app(prog_name="pft")
+    except Refusal as refusal:
+        sys.exit(str(refusal))
+    except OSError as error:
+        about = f"{error.filename}: " if error.filename else ""
+        sys.exit(f"{about}{error.strerror or error}. Check the name, its permissions and the free disk space.")

@@ -1,0 +1,208 @@
+"""Commands that analyse files. They need no database, and do not load Django."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from breathing.errors import Refusal
+from pft.cli.output import AsJson, print_json, print_measurement, print_table, print_warnings, progress
+
+if TYPE_CHECKING:
+    from breathing.calibration import Effort, Pair
+    from breathing.spirometry import Test
+
+commands = typer.Typer()
+_PANEL = "Analysis"
+_SIMULATED = "This comes from simulated data, not from a real person."
+
+RecordingPath = Annotated[Path, typer.Argument(metavar="REC", help="A depth recording.", readable=False)]
+
+
+class TestName(StrEnum):
+    fvc = "fvc"
+    svc = "svc"
+
+    @property
+    def test(self) -> "Test":
+        return "fvc" if self is TestName.fvc else "svc"
+
+
+@commands.command(rich_help_panel=_PANEL)
+def spirometry(
+    file: Annotated[Path, typer.Argument(help="A spirometer's export.", readable=False)],
+    test: Annotated[TestName | None, typer.Option(help="By default, the curve's shape decides.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure every manoeuvre in a spirometer's file."""
+    from breathing.spirometers import read_export
+    from breathing.spirometry.best import best_of, judged_together
+    from breathing.spirometry.measures import TEST_NAMES
+
+    trials = read_export(file, test.test if test else None)
+    grades = {"fvc": None, "fev1": None} | best_of(trials).grades
+    trials = judged_together(trials)
+    if as_json:
+        return print_json({"trials": [trial.summary() for trial in trials], "grades": grades})
+    for number, trial in enumerate(trials, start=1):
+        print_measurement(f"Trial {number}: {TEST_NAMES[trial.test]}", trial)
+    if grades["fvc"]:
+        print(f"Grades, adapted from ATS/ERS 2019: FVC {grades['fvc']}, FEV1 {grades['fev1']}")
+
+
+@commands.command(rich_help_panel=_PANEL)
+def inspect(recording: RecordingPath, as_json: AsJson = False) -> None:
+    """Describe a recording, and find the chest in it."""
+    from dataclasses import asdict
+
+    from breathing.recordings import open_recording
+    from breathing.traces.builder import NOBODY, TraceBuilder
+
+    with open_recording(recording) as opened, progress("Reading") as advance:
+        builder = TraceBuilder(opened.intrinsics, opened.skeleton_chest)
+        builder.add_all(opened, advance)
+    chest = builder.chest
+    warnings = builder.traces(opened.simulated, opened.warnings).warnings if chest else [*opened.warnings, NOBODY]
+    facts = {
+        "frames": builder.frame_count,
+        "width": builder.shape[1],
+        "height": builder.shape[0],
+        "duration_s": round(builder.duration_s, 6),
+        "chest_box": [round(edge) for edge in chest.box] if chest else None,
+        "distance_m": round(chest.distance_m, 3) if chest else None,
+        **asdict(opened.intrinsics),
+        "simulated": opened.simulated,
+    }
+    if as_json:
+        return print_json(facts | {"warnings": warnings})
+    print_table("Recording", ["", ""], [[name, "–" if value is None else str(value)] for name, value in facts.items()])
+    print_warnings(warnings)
+
+
+def _effort(recording: Path, test: "Test") -> "Effort":
+    from breathing.calibration import find_effort
+    from breathing.traces import read_traces
+
+    with progress(f"Reading {recording.name}") as advance:
+        return find_effort(read_traces(recording, advance), test)
+
+
+def _pair(number: int, test: "Test", recording: str, reading: str) -> "Pair":
+    from breathing.calibration import make_pair
+    from breathing.spirometers import read_export
+    from breathing.spirometry.measurement import typed_measurement
+    from breathing.spirometry.measures import CAPACITY
+
+    label = f"Pair {number} ({Path(recording).name})"
+    try:
+        if re.fullmatch(r"\d+([.,]\d+)?", reading) and not Path(reading).exists():
+            readings = [typed_measurement(test, {CAPACITY[test]: float(reading.replace(",", "."))})]
+        else:
+            readings = read_export(reading, test)
+        return make_pair(label, _effort(Path(recording), test), readings)
+    except Refusal as refusal:
+        raise Refusal(f"{label}: {refusal}") from refusal
+
+
+def _named_pairs(arguments: list[str]) -> list[tuple["Test", str, str]]:
+    """Typer has no option that both repeats and takes two values, so these are read here."""
+    flags, files = arguments[::3], arguments[1::3] + arguments[2::3]
+    if not flags or len(arguments) % 3 or set(flags) - {"--fvc", "--svc"} or any(f.startswith("--") for f in files):
+        raise Refusal("Give each pair as --fvc REC SPIRO or --svc REC SPIRO: a recording, then its spirometer's file.")
+    return [(TestName(flag[2:]).test, *rest) for flag, *rest in zip(*[iter(arguments)] * 3, strict=True)]  # type: ignore[misc]
+
+
+@commands.command(rich_help_panel=_PANEL, context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def calibrate(
+    context: typer.Context,
+    out: Annotated[Path, typer.Option(help="Where to write the calibration.")],
+    method: Annotated[str, typer.Option(help="A volume method. auto takes the one with the least error.")] = "auto",
+    as_json: AsJson = False,
+) -> None:
+    """Learn a patient's factors from pairs, each given as --fvc REC SPIRO or --svc REC SPIRO.
+
+    SPIRO is a spirometer's export, or the FVC or VC in litres.
+    """
+    from breathing import calibration
+    from breathing.spirometry.measures import MEASURES
+
+    calibration.check_method(method)
+    pairs = [_pair(number, *named) for number, named in enumerate(_named_pairs(context.args), start=1)]
+    learned = calibration.calibrate(pairs, method)
+    if learned.calibration is None:
+        raise Refusal(" ".join(["No pair can be used.", *learned.warnings]))
+    learned.calibration.save(out)
+    method, errors = learned.calibration.method, learned.calibration.errors
+    warnings = learned.warnings + [_SIMULATED] * learned.calibration.simulated
+    if as_json:
+        reviews = [{"label": r.pair.label, "used": r.used, "factors": r.factors} for r in learned.reviews]
+        return print_json({"method": method, "errors": errors, "pairs": reviews, "warnings": warnings})
+    rows = [[MEASURES[key].label, MEASURES[key].format(error), MEASURES[key].unit] for key, error in errors.items()]
+    print_table(f"Calibrated by {method}", ["Measure", "Leave-one-out error", "Unit"], rows)
+    print_warnings(warnings)
+
+
+@commands.command(rich_help_panel=_PANEL)
+def measure(
+    recording: RecordingPath,
+    test: Annotated[TestName, typer.Option()],
+    calibration: Annotated[
+        Path | None, typer.Option(help="From “pft calibrate”, for this patient.", readable=False)
+    ] = None,
+    pdf: Annotated[Path | None, typer.Option(help="Also write a report here.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure lung function from a recording alone."""
+    from breathing.calibration import Calibration, measure_effort
+
+    if calibration is None:
+        raise Refusal(
+            "Litres need this patient's calibration. Make one with “pft calibrate”, and give it as --calibration."
+        )
+    learned = Calibration.load(calibration)
+    measurement = measure_effort(_effort(recording, test.test), learned)
+    if pdf:
+        from breathing.report.pdf import Report, render_pdf
+        from breathing.spirometry.best import best_of
+
+        warnings = (measurement.quality.reasons if measurement.quality else []) + measurement.warnings
+        details = {"Recording": recording.name, "Method": measurement.method}
+        report = Report(best_of([measurement]), details=details, warnings=warnings, simulated=measurement.simulated)
+        pdf.write_bytes(render_pdf(report))
+    measurement.warnings.extend([_SIMULATED] * measurement.simulated)
+    if as_json:
+        return print_json(measurement.summary())
+    print_measurement(f"From the camera, by {measurement.method}", measurement)
+
+
+@commands.command(rich_help_panel=_PANEL)
+def predict(
+    sex: Annotated[str, typer.Option(help="F or M, at birth.")],
+    age: Annotated[float, typer.Option(help="In years, with decimals.")],
+    height_cm: Annotated[float, typer.Option()],
+    equation: Annotated[str, typer.Option(help="gli-global-2022, gli-2012, gli-2021 or nhanes-3.")] = "gli-global-2022",
+    ethnicity: Annotated[str, typer.Option(help="For gli-2012 and nhanes-3.")] = "",
+    fev1: Annotated[float | None, typer.Option(help="Measured, in litres.")] = None,
+    fvc: Annotated[float | None, typer.Option(help="Measured, in litres.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give predicted values, limits of normal and z-scores."""
+    from breathing import reference
+    from breathing.spirometry.measurement import typed_measurement
+
+    given = {key: value for key, value in (("fvc", fvc), ("fev1", fev1)) if value is not None}
+    measured = typed_measurement("fvc", given).measures
+    measures: dict[str, dict[str, float | None]] = {}
+    for key, prediction in reference.predict(
+        reference.Person(sex.upper(), age, height_cm, ethnicity), equation
+    ).items():
+        measures[key] = {"predicted": prediction.predicted, "lln": prediction.lln, "uln": prediction.uln}
+        if value := measured.get(key):
+            measures[key] |= {"z": prediction.z(value), "percent_predicted": prediction.percent(value)}
+    if as_json:
+        return print_json({"equation": equation, "measures": measures})
+    columns = ("predicted", "lln", "uln", "z")
+    rows = [[key, *("" if (v := row.get(c)) is None else f"{v:.2f}" for c in columns)] for key, row in measures.items()]
+    print_table(reference.EQUATIONS[equation].title, ["Measure", "Predicted", "LLN", "ULN", "z-score"], rows)

@@ -1,0 +1,76 @@
+"""The demo clinic. Its recordings are simulated, and its results come from the real worker."""
+
+import tempfile
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+from django.core.files import File
+from django.core.files.base import ContentFile
+from django.utils import timezone
+
+from breathing.recordings import native
+from breathing.simulation import SMALL_CAMERA, SimulatedPerson, random_person, simulate_trial
+from breathing.spirometry import Test
+from patients.models import Patient, Session
+from patients.trials.submit import add_trial
+
+
+@dataclass(frozen=True)
+class _Visit:
+    days_ago: int
+    tests: tuple[Test, ...]
+    paired: bool = False
+    lung_size: float = 1.0
+    lung_speed: float = 1.0
+
+
+# Seed, given name, family name, sex, year of birth, visits.
+_PATIENTS = [
+    (4, "Steady", "Example", "M", 1971, [_Visit(190, ("fvc", "fvc", "svc"), True), _Visit(6, ("fvc", "svc"))]),
+    (
+        3, "Declining", "Example", "F", 1958,
+        [_Visit(370, ("fvc", "fvc"), True), _Visit(180, ("fvc",), False, 0.94, 0.85),
+         _Visit(2, ("fvc",), False, 0.85, 0.65)],
+    ),
+    (7, "Uncalibrated", "Example", "F", 1989, []),
+]  # fmt: skip
+
+
+def add_demo_patients() -> None:
+    """Add whatever is missing, so that a demo stopped half way completes at its next start."""
+    today = timezone.localdate()
+    people = []
+    for seed, given_name, family_name, sex, year, visits in _PATIENTS:
+        details = {"given_name": given_name, "family_name": family_name, "sex": sex, "birth_date": date(year, seed, 4)}
+        patient, _ = Patient.objects.get_or_create(
+            record_number=f"SIM-{seed:03d}", defaults=details | {"simulated": True}
+        )
+        people.append((patient, random_person(seed), visits))
+    for patient, person, visits in people:
+        sessions = list(patient.sessions.order_by("pk"))
+        for index, visit in enumerate(visits):
+            height_cm = round(170 * person.build.size)
+            session = (
+                sessions[index]
+                if index < len(sessions)
+                else Session.objects.create(
+                    patient=patient,
+                    date=today - timedelta(visit.days_ago),
+                    height_cm=height_cm,
+                    weight_kg=round(25e-4 * height_cm**2),
+                )
+            )
+            for number in range(session.trials.count(), len(visit.tests)):
+                lungs = person.with_lungs(visit.lung_size, visit.lung_speed)
+                _add_trial(session, lungs, visit.tests[number], 10 * index + number, visit.paired)
+
+
+def _add_trial(session: Session, person: SimulatedPerson, test: Test, number: int, paired: bool) -> None:
+    trial = simulate_trial(person, test, number, lens=SMALL_CAMERA, with_spirometer=paired)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / f"simulated{native.SUFFIX}"
+        native.write(trial.recording(), path)
+        with path.open("rb") as file:
+            reading = ContentFile(trial.spirometer_csv(), "simulated.csv") if paired else None
+            add_trial(session, test, recording=File(file, path.name), spirometer_file=reading)

@@ -1,0 +1,87 @@
+"""What a job does. Every step may be repeated, because a job whose worker died is run again."""
+
+from django.core.files.base import ContentFile
+from django.db import transaction
+
+from breathing.calibration import Effort, find_effort, make_pair, measure_effort
+from breathing.errors import Refusal
+from breathing.spirometry import Measurement
+from breathing.traces import Traces, read_traces
+from breathing.version import __version__
+from patients.models import Calibration, Job, Result, Trial
+from patients.trials.submit import add_other_blows
+from worker.calibrating import recalibrate, spirometer_readings
+from worker.leases import Report
+
+NO_CALIBRATION = (
+    "This patient has no calibration yet, so the recording cannot be turned into litres. Add three trials that "
+    "pair a recording with a spirometer's reading. This one is kept, and will be measured then."
+)
+
+
+def run_job(job: Job, report: Report) -> None:
+    trial = job.trial
+    if trial:
+        _analyse(trial, report)
+    if trial is None or trial.is_pair:
+        report("Learning the scaling factors", 0.9)
+        recalibrate(job.patient)
+        for waiting in Trial.objects.filter(session__patient=job.patient, state=Trial.State.WAITING):
+            _analyse(waiting, lambda stage, share: None)
+
+
+def _analyse(trial: Trial, report: Report) -> None:
+    """A fault in the recording does not cost the spirometer's result."""
+    problems, readings, effort = [], [], None
+    try:
+        readings = spirometer_readings(trial) if trial.has_reading else []
+    except Refusal as refusal:
+        problems.append(str(refusal))
+    try:
+        effort = find_effort(_traces(trial, report), trial.test_key) if trial.recording else None
+        if effort and not trial.has_reading:
+            return _measure(trial, effort)
+    except Refusal as refusal:
+        problems.append(str(refusal))
+    if not readings:
+        trial.set(result=None)
+    elif effort:
+        _store(trial, make_pair(trial.label, effort, readings).reference)
+    elif len(readings) > 1 and trial.recording:
+        trial.set(result=None)  # only the recording could tell which of them this trial is
+    else:
+        add_other_blows(trial, len(readings))
+        _store(trial, readings[0])
+    trial.set(state=Trial.State.FAILED if problems else Trial.State.DONE, message=" ".join(problems))
+
+
+def _measure(trial: Trial, effort: Effort) -> None:
+    calibration = trial.session.patient.calibration()
+    if calibration is None or calibration.learned is None:
+        return trial.set(state=Trial.State.WAITING, message=NO_CALIBRATION, result=None)
+    _store(trial, measure_effort(effort, calibration.learned), calibration)
+    trial.set(state=Trial.State.DONE, message="")
+
+
+def _traces(trial: Trial, report: Report) -> Traces:
+    if trial.traces:
+        return trial.load_traces()
+    traces = read_traces(trial.recording.path, lambda share: report("Reading the recording", 0.85 * share))
+    trial.traces.save("traces.npz", ContentFile(traces.to_bytes()), save=False)
+    trial.set(traces=trial.traces.name, simulated=traces.simulated)
+    return traces
+
+
+@transaction.atomic
+def _store(trial: Trial, measurement: Measurement, calibration: Calibration | None = None) -> None:
+    summary = measurement.summary()
+    if trial.result and trial.result.summary == summary and trial.result.calibration == calibration:
+        return
+    result = Result.objects.create(
+        trial=trial,
+        calibration=calibration,
+        summary=summary,
+        curve=measurement.stored_curve(),
+        software_version=__version__,
+    )
+    trial.set(result=result)

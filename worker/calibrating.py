@@ -1,0 +1,93 @@
+"""Learn a patient's calibration from their paired trials."""
+
+from typing import Any
+
+import numpy as np
+from django.db import transaction
+
+from breathing.calibration import Pair, PairReview, calibrate, find_effort, make_pair
+from breathing.errors import Refusal
+from breathing.spirometers import parse_export
+from breathing.spirometry import Measurement
+from breathing.spirometry.measurement import typed_measurement
+from breathing.version import __version__
+from patients.models import Calibration, Patient, Trial
+
+_OVERLAY_EVERY = 5  # samples, which leaves 20 a second
+
+
+def spirometer_readings(trial: Trial) -> list[Measurement]:
+    """The trial's reading; several if its file holds several and nobody has said which."""
+    if trial.typed_values:
+        return [typed_measurement(trial.test_key, trial.typed_values)]
+    with trial.spirometer_file.open("rb") as file:
+        readings = parse_export(file.read(), trial.test_key)
+    if trial.blow_number is None:
+        return readings
+    if trial.blow_number > len(readings):
+        raise Refusal(
+            f"The spirometer's file holds {len(readings)} manoeuvres, not {trial.blow_number}. Correct the number."
+        )
+    return [readings[trial.blow_number - 1]]
+
+
+def recalibrate(patient: Patient) -> None:
+    """Supersede the calibration if the pairs have changed."""
+    candidates = Trial.objects.filter(session__patient=patient, state=Trial.State.DONE, withdrawn=False)
+    trials = {
+        trial.label: trial for trial in candidates.order_by("session__date", "pk") if trial.is_pair and trial.traces
+    }
+    pairs = [pair for label, trial in trials.items() if (pair := _pair(label, trial))]
+    learned = calibrate(
+        pairs,
+        leave_out=[label for label, trial in trials.items() if trial.pair_use == Trial.PairUse.LEAVE_OUT],
+        keep=[label for label, trial in trials.items() if trial.pair_use == Trial.PairUse.KEEP],
+    )
+    content = {
+        "stored": learned.calibration.to_json() if learned.calibration else None,
+        "reviews": [_review(trials[review.pair.label], review) for review in learned.reviews],
+        "warnings": learned.warnings,
+    }
+    with transaction.atomic():
+        current = patient.calibration()
+        changed = any(getattr(current, name) != value for name, value in content.items()) if current else bool(pairs)
+        if changed:
+            calibration = Calibration.objects.create(patient=patient, software_version=__version__, **content)
+            calibration.trials.set([trials[review.pair.label] for review in learned.reviews if review.used])
+        for review in learned.reviews:
+            trials[review.pair.label].set(mismatch=review.pair.mismatch)
+
+
+def _pair(label: str, trial: Trial) -> Pair | None:
+    try:
+        return make_pair(label, find_effort(trial.load_traces(), trial.test_key), spirometer_readings(trial))
+    except Refusal as refusal:  # a newer version may refuse what an older one accepted
+        trial.set(state=Trial.State.FAILED, message=str(refusal))
+        return None
+
+
+def _review(trial: Trial, review: PairReview) -> dict[str, Any]:
+    pair, held_out = review.pair, review.held_out
+    chest, keypoints = pair.effort.chest_mm, pair.effort.keypoints
+    if held_out and held_out.curve:
+        camera_l = held_out.curve.exhaled_l
+    else:
+        camera_l = (chest.exhaled_l - chest.exhaled_l[keypoints.full]) / pair.mm_per_litre
+
+    def thinned(values: np.ndarray) -> list[float | None]:
+        return [value if np.isfinite(value) else None for value in values[::_OVERLAY_EVERY].round(3).tolist()]
+
+    return {
+        "trial": trial.pk,
+        "used": review.used,
+        "mismatch": pair.mismatch,
+        "doubts": pair.doubts + pair.effort.warnings,
+        "factors": review.factors,
+        "spirometer": pair.reference.measures,
+        "camera": held_out.measures if held_out else None,
+        "overlay": {
+            "time_s": thinned(chest.time_s),
+            "camera_l": thinned(camera_l),
+            "spirometer_l": thinned(pair.reference_l()),
+        },
+    }
