@@ -117,7 +117,9 @@ class Plot:
         """Add a key above the plot, to the left of those already there: a line, or with no stroke a dot."""
         y = BOTTOM + self._height + 8
         self.drawing.add(text(self._legend_right, y, label, "end", INK))
-        right = self._legend_right - 1.1 * stringWidth(label, fonts.REGULAR, _TEXT_SIZE) - 3  # a browser's font may be wider
+        right = (
+            self._legend_right - 1.1 * stringWidth(label, fonts.REGULAR, _TEXT_SIZE) - 3
+        )  # a browser's font may be wider
         if stroke:
             self._stroke([right - 14, y + 2.5, right, y + 2.5], stroke)
         else:

@@ -22,7 +22,7 @@ _RELIEF_CELLS = 48
 class Pose(NamedTuple):
     rib_l: float  # air in the rib cage, above the resting level
     abdomen_l: float
-    lean_rad: float  # forward from the hip
+    lean_rad: float = 0.0  # forward from the hip
 
 
 class Body:

@@ -36,7 +36,7 @@ class Scene:
     def __init__(
         self, body: Body, lens: Lens, seating: Seating, with_spirometer: bool, rng: np.random.Generator
     ) -> None:
-        self._body, self._rng = body, rng
+        self._body = body
         self._origin = np.array([-seating.sideways_m, -seating.lens_height_m, -seating.distance_m], np.float32)
         rows, columns = np.indices((lens.height, lens.width))
         rays = np.array(
@@ -57,13 +57,13 @@ class Scene:
         self._rays = np.ascontiguousarray(rays[:, *self._near])
         self._noise = rng.standard_normal(8 * rows.size, dtype=np.float32)
 
-    def depth_mm(self, pose: Pose) -> np.ndarray:
+    def depth_mm(self, pose: Pose, rng: np.random.Generator) -> np.ndarray:
         depth_m = self._still_m.copy()
         depth_m[self._near] = np.minimum(depth_m[self._near], self._body.distances(self._origin, self._rays, pose))
-        start = self._rng.integers(len(self._noise) - depth_m.size)
+        start = rng.integers(len(self._noise) - depth_m.size)
         noise = self._noise[start : start + depth_m.size].reshape(depth_m.shape)
         # About 1.5 mm at 1.5 m, as the thesis measured for a Kinect v2, and a little that all pixels share.
-        noisy_mm = 1000 * depth_m + noise * (0.8 + 0.3 * depth_m * depth_m) + np.float32(self._rng.normal(0.5, 0.03))
+        noisy_mm = 1000 * depth_m + noise * (0.8 + 0.3 * depth_m * depth_m) + np.float32(rng.normal(0.5, 0.03))
         return np.where(noise > 2.7, 0, noisy_mm).astype(np.uint16)
 
 

@@ -29,10 +29,11 @@ class SimulatedTrial:
         return Recording(self.lens.intrinsics, self._frames(progress), len(self.frame_times_s), simulated=True)
 
     def _frames(self, progress: Callable[[float], None]) -> Iterator[Frame]:
+        rng = np.random.default_rng(len(self.poses))
         at_frames = [np.interp(self.frame_times_s, self.manoeuvre.time_s, column) for column in self.poses.T]
         for time_s, *pose in zip(self.frame_times_s.tolist(), *at_frames, strict=True):
             progress(time_s / self.frame_times_s[-1])
-            yield Frame(time_s, self.scene.depth_mm(Pose(*pose)))
+            yield Frame(time_s, self.scene.depth_mm(Pose(*pose), rng))
 
     def truth(self) -> Measurement:
         """What a perfect spirometer would report."""

@@ -1,0 +1,169 @@
+import json
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from breathing.calibration import Calibration, calibrate, find_effort, make_pair, measure_effort
+from breathing.calibration.detrending import detrend
+from breathing.errors import Refusal
+from breathing.spirometers import parse_export, read_export
+from breathing.spirometry.measurement import typed_measurement
+from breathing.traces import read_traces
+from tests import shared, support
+
+THESIS_STILL = {"fvc": 0.200, "fev1": 0.299, "pef": 1.717, "vc": 0.214, "ic": 0.279, "tv": 0.098, "erv": 0.280}
+FIVE = list(enumerate(["fvc", "fvc", "fvc", "svc", "svc"]))
+
+
+def forced_pairs(person=0):
+    return [support.pair(person, "fvc", number) for number in range(3)]
+
+
+@pytest.mark.parametrize("method", ["chest-volume", "chest-mean"])
+def test_people_who_keep_nearly_still_do_no_worse_than_in_the_thesis(method):
+    errors = defaultdict(list)
+    for person in range(5):
+        calibration = calibrate([support.pair(person, test, number) for number, test in FIVE], method).calibration
+        for test in ("fvc", "svc"):
+            measured = measure_effort(find_effort(support.traces(person, test, 9), test), calibration)
+            for key, true in support.simulated(person, test, 9).truth().measures.items():
+                errors[key].append(abs(measured.measures[key] - true))
+    assert [key for key, limit in THESIS_STILL.items() if np.mean(errors[key]) > limit] == []
+
+
+@pytest.mark.parametrize("frame", ["far-seated-3", "standing-in-room"])
+def test_two_real_blows_measure_a_third_of_another_size(frame, tmp_path):
+    blows = ("ats24-09", "ats24-15", "ats24-11")
+    shared.compose([(frame, blow, tmp_path / blow, "--seed", str(seed)) for seed, blow in enumerate(blows)])
+    efforts = [find_effort(read_traces(tmp_path / blow), "fvc") for blow in blows]
+    pairs = [
+        make_pair(blow, effort, read_export(tmp_path / f"{blow}.csv"))
+        for blow, effort in zip(blows, efforts, strict=True)
+    ]
+    for method in ("chest-volume", "chest-mean"):
+        measured = measure_effort(efforts[2], calibrate(pairs[:2], method).calibration)
+        for key in ("fvc", "fev1"):
+            assert measured.measures[key] == pytest.approx(shared.published(blows[2])[key], abs=0.1)
+
+
+def test_emd_removes_a_curved_trend():
+    time_s = np.arange(0, 24, 0.01)
+    breathing = np.sin(2 * np.pi * time_s / 3)
+    level = detrend(time_s, breathing + 0.8 * np.sin(2 * np.pi * time_s / 20) + 0.1 * time_s, breath_s=3)
+    assert np.abs(level - breathing)[200:-200].max() < 0.1
+
+
+def test_alignment_finds_the_spirometers_late_start():
+    assert support.pair().delay_s == pytest.approx(-support.simulated().spirometer_start / 100, abs=0.05)
+
+
+def test_quiet_breathing_and_the_main_effort_have_their_own_factors():
+    """A chest that moves 10 mm for each litre of a quiet breath, and 5 mm for each litre beyond."""
+    trial, traces = support.simulated(0, "svc", 3), support.traces(0, "svc", 3)
+    air_l = np.interp(traces.time_s, trial.manoeuvre.time_s, trial.manoeuvre.air_l)
+    traces = replace(traces, channels=traces.channels | {"chest_mean_mm": -5 * air_l - 5 * air_l.clip(-0.1, 0.9)})
+    effort = find_effort(traces, "svc")
+    calibration = calibrate([make_pair("only", effort, parse_export(trial.spirometer_csv()))], "chest-mean").calibration
+    (factors,) = calibration.model["pairs"]
+    assert factors["quiet_factor"] == pytest.approx(0.1, rel=0.02)
+    assert factors["effort_factor"] == pytest.approx(np.ptp(air_l) / (5 * np.ptp(air_l) + 5), rel=0.01)
+    assert measure_effort(effort, calibration).measures == pytest.approx(trial.truth().measures, abs=0.03)
+
+
+def with_reading(pair, reading):
+    return make_pair(pair.label, pair.effort, [reading])
+
+
+def test_typed_values_calibrate_and_the_error_is_left_one_out():
+    pair = support.pair()
+    pairs = [replace(with_reading(pair, typed_measurement("fvc", {"fvc": fvc})), label=str(fvc)) for fvc in (4.0, 4.2)]
+    errors = calibrate(pairs, "chest-mean").calibration.errors
+    assert (errors["fvc"], errors["fev1"]) == (pytest.approx(0.2, abs=0.01), None)
+
+
+def test_another_patients_file_is_flagged_and_left_out():
+    for other in range(1, 5):
+        first, *rest = forced_pairs()
+        learned = calibrate([with_reading(first, support.pair(other).reference), *rest])
+        assert [review.used for review in learned.reviews] == [False, True, True]
+        assert "does not match" in learned.warnings[0]
+
+
+def test_a_mistyped_value_is_flagged_and_can_be_overruled():
+    first, *rest = forced_pairs()
+    pairs = [with_reading(first, typed_measurement("fvc", {"fvc": 1.4 * first.reference.capacity_l})), *rest]
+    assert [review.used for review in calibrate(pairs).reviews] == [False, True, True]
+    assert [review.used for review in calibrate(pairs, keep=["Pair 0"], leave_out=["Pair 1"]).reviews] == [
+        True,
+        False,
+        True,
+    ]
+
+
+def test_the_right_blow_is_picked_from_a_file_of_several():
+    pairs = forced_pairs()
+    assert (
+        make_pair("", pairs[1].effort, [pair.reference for pair in pairs]).reference.measures
+        == pairs[1].reference.measures
+    )
+
+
+def test_a_lunge_is_warned_of_or_refused_and_never_passed_in_silence():
+    calibration = calibrate(forced_pairs(), "chest-mean").calibration
+    for number in range(3):
+        try:
+            measured = measure_effort(
+                find_effort(support.traces(0, "fvc", number, movement="free"), "fvc"), calibration
+            )
+        except Refusal as refusal:
+            assert "leaned" in str(refusal)
+        else:
+            assert any("leaned" in warning for warning in measured.warnings)
+            low, high = measured.intervals["fev1"]
+            assert low < support.simulated(0, "fvc", number, movement="free").truth().measures["fev1"] < high
+
+
+def only(keep):
+    traces = support.traces()
+    kept = keep(traces.time_s - support.simulated().manoeuvre.effort_start / 100)
+    return replace(
+        traces, time_s=traces.time_s[kept], channels={name: values[kept] for name, values in traces.channels.items()}
+    )
+
+
+@pytest.mark.parametrize(
+    ("keep", "cause"),
+    [
+        (lambda since_s: since_s < 1.2, "stops before"),
+        (lambda since_s: since_s > 0.2, "starts in the middle"),
+        (lambda since_s: (since_s < 0.1) | (since_s > 0.5), "lost 0.4 s"),
+        (lambda since_s: abs(since_s) < 0.5, "too short"),
+        (lambda since_s: since_s < -2.6, "No breath stands out|no forced blow|stops before"),
+    ],
+)
+def test_a_recording_that_misses_part_of_the_blow_is_refused(keep, cause):
+    with pytest.raises(Refusal, match=cause):
+        find_effort(only(keep), "fvc")
+
+
+def test_a_motionless_recording_is_refused():
+    traces = support.traces()
+    noise_mm = np.random.default_rng(0).normal(0, 0.05, len(traces.time_s))
+    with pytest.raises(Refusal, match="does not move"):
+        find_effort(replace(traces, channels=traces.channels | {"chest_mean_mm": noise_mm}), "fvc")
+
+
+def test_a_calibration_file_round_trips_and_notices_an_edit(tmp_path):
+    calibration, path = calibrate(forced_pairs()).calibration, tmp_path / "calibration.json"
+    calibration.save(path)
+    assert Calibration.load(path) == calibration
+    for change, cause in (
+        ({"simulated": False}, "was changed"),
+        ({"version": 99}, "newer version"),
+        ({"format": 1}, "not a"),
+    ):
+        (tmp_path / "edited.json").write_text(json.dumps(json.loads(path.read_text()) | change))
+        with pytest.raises(Refusal, match=cause):
+            Calibration.load(tmp_path / "edited.json")

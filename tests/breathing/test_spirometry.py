@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from breathing.errors import Refusal
+from breathing.spirometry import Curve, Measurement, measure_curve
+from breathing.spirometry.best import best_of
+from breathing.spirometry.measurement import typed_measurement
+from breathing.spirometry.quality import Quality, grade
+
+TIME_S = np.arange(0, 40, 0.01)
+
+
+def through(*points):
+    time_s, exhaled_l = zip(*points, strict=True)
+    return Curve.from_volume(kept := TIME_S[time_s[-1] >= TIME_S], np.interp(kept, time_s, exhaled_l))
+
+
+def test_a_blow_of_straight_lines():
+    # 0.1 L leaks out by 1.5 s; then 8 L/s to 2.1 L, 2 L/s to 3.6 L, and 0.2 L/s to 4 L.
+    blow = measure_curve(through((0, 0), (1, 0), (1.5, 0.1), (1.75, 2.1), (2.5, 3.6), (4.5, 4), (7, 4)), "fvc")
+    zero_s = 1.5 - 0.1 / 8
+    assert blow.keypoints_s["time_zero"] == pytest.approx(zero_s)
+    assert blow.measures == pytest.approx(
+        {
+            "fvc": 4, "fev1": 3.575, "fev1_fvc": 3.575 / 4, "pef": 8, "fef25": 8, "fef50": blow.measures["fef50"],
+            "fef75": 2, "fef25_75": 2 / (2.2 - 1.6125), "bev": 0.0975, "fet": 7 - zero_s,
+        }
+    )  # fmt: skip
+    assert 2 < blow.measures["fef50"] < 8  # at the corner
+    assert blow.quality == Quality("acceptable", "acceptable")
+
+
+@given(st.floats(1, 7), st.floats(0.3, 1.5), st.sampled_from([50, 100, 500]), st.floats(-5, 5))
+def test_an_exponential_blow_at_any_size_rate_and_offset(fvc, tau_s, rate_hz, offset_l):
+    time_s = np.arange(0, 16, 1 / rate_hz)
+    exhaled_l = offset_l + min(fvc, 19 * tau_s) * (1 - np.exp(-np.clip(time_s - 1, 0, None) / tau_s))
+    measures = measure_curve(Curve.from_volume(time_s, exhaled_l), "fvc").measures
+    assert measures["fvc"] == pytest.approx(min(fvc, 19 * tau_s), rel=1e-3)
+    assert measures["fev1_fvc"] == pytest.approx(1 - np.exp(-1 / tau_s), abs=0.003)
+    assert measures["fef50"] == pytest.approx(measures["fvc"] / 2 / tau_s, rel=0.01)
+
+
+QUIET = [(t, -0.5 * (index % 2)) for index, t in enumerate(range(0, 18, 2))]
+
+
+@pytest.mark.parametrize("deep", [[(19, -3), (24, 1)], [(18, -0.5), (21, 1), (26, -3)]], ids=["in first", "out first"])
+def test_a_slow_manoeuvre(deep):
+    measures = measure_curve(through(*QUIET, *deep, (29, -0.4), (31, 0)), "svc").measures
+    assert measures == pytest.approx({"vc": 4, "ic": 3, "tv": 0.5, "erv": 1}, abs=0.03)
+
+
+def test_without_quiet_breaths_there_is_only_vc():
+    slow = measure_curve(through((0, 0), (1, 0), (6, 3), (7, 3)), "svc")
+    assert slow.measures == {"vc": pytest.approx(3), "ic": None, "tv": None, "erv": None}
+    assert "too few quiet breaths" in slow.warnings[0]
+
+
+def test_quiet_breathing_alone_is_no_manoeuvre():
+    with pytest.raises(Refusal, match="No breath stands out"):
+        measure_curve(through(*QUIET), "svc")
+
+
+@pytest.mark.parametrize(
+    ("points", "verdicts", "reason"),
+    [
+        ([(1.5, 0.25), (2, 4), (5, 4)], ("unusable", "unusable"), "start was slow"),
+        ([(0.5, 3), (2, 4)], ("usable", "acceptable"), "ended before"),
+        ([(0.5, 3), (0.8, 3.5)], ("usable", "unusable"), "first second"),
+        ([(0.5, 3), (1.5, 3.6), (2, 3.3), (3, 4), (5, 4)], ("usable", "usable"), "extra breath"),
+        ([(0.5, 3), (2, 4), (4, 4), (5, -0.3)], ("usable", "usable"), "breath in afterwards"),
+    ],
+)
+def test_faults(points, verdicts, reason):
+    quality = measure_curve(through((0, 0), *points), "fvc").quality
+    assert (quality.fvc, quality.fev1) == verdicts
+    assert reason in quality.reasons[0]
+
+
+@pytest.mark.parametrize(
+    ("values", "age", "letter"),
+    [
+        ([4, 3.85, 3], 40, "A"), ([4, 3.85], 40, "B"), ([4, 3.849], 40, "C"), ([4, 3.8, 3], 40, "C"),
+        ([4, 3.799], 40, "D"), ([4, 3.75], 40, "D"), ([4, 3.749], 40, "E"), ([4], 40, "E"),
+        ([0.9, 0.8], 5, "B"), ([0.9, 0.799], 5, "C"), ([1.4, 1.26], 5, "B"),
+    ],
+)  # fmt: skip
+def test_grades_on_both_sides_of_each_limit(values, age, letter):
+    assert grade([(value, "acceptable") for value in values], age) == letter
+
+
+def test_grades_with_nothing_acceptable():
+    assert (grade([(4, "usable"), (4, "unusable")]), grade([(4, "unusable")])) == ("U", "F")
+
+
+def blow(fvc, fev1, pef, verdict="acceptable", source="spirometer"):
+    return Measurement(
+        "fvc", {"fvc": fvc, "fev1": fev1, "fev1_fvc": fev1 / fvc, "pef": pef}, source, Quality(verdict, verdict)
+    )
+
+
+def test_best_values_come_from_different_acceptable_blows():
+    best = best_of([blow(4.0, 2.8, 7), blow(3.9, 3.0, 8), blow(5, 4, 9, "unusable"), blow(6, 5, 9, source="camera")])
+    assert {key: value.value for key, value in best.values.items()} == {"fvc": 4, "fev1": 3, "fev1_fvc": 0.75, "pef": 8}
+
+
+@pytest.mark.parametrize("values", [{"fvc": 3400}, {"fvc": 3, "fev1": 3.1}, {"fvc": 3, "pef": 450}])
+def test_implausible_typed_values(values):
+    with pytest.raises(Refusal):
+        typed_measurement("fvc", values)

@@ -1,0 +1,53 @@
+"""What a nurse does, by the words on the page."""
+
+from playwright.sync_api import expect
+
+from tests.support import pdf_text
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).or_(page.get_by_role("link", name=name, exact=True)).first.click()
+
+
+def create_account(page, server):
+    page.goto(server.first_account_url)
+    page.get_by_label("Username").fill("nurse")
+    page.get_by_label("Password", exact=True).fill("a long passphrase")
+    page.get_by_label("Password confirmation").fill("a long passphrase")
+    press(page, "Create account")
+
+
+def fill_date(page, day, month, year):
+    for label, value in (("Day", day), ("Month", month), ("Year", year)):
+        page.get_by_label(label, exact=True).fill(str(value))
+
+
+def register(page, family_name, given_name="", record_number="T-1"):
+    press(page, "Patients")
+    press(page, "Register a patient")
+    page.get_by_label("Record number").fill(record_number)
+    page.get_by_label("Family name").fill(family_name)
+    page.get_by_label("Given name").fill(given_name)
+    fill_date(page, 4, 3, 1961)
+    page.get_by_label("Male", exact=True).check()
+    press(page, "Register patient")
+
+
+def start_session(page, date=None):
+    press(page, "Start a session")
+    if date:
+        fill_date(page, *date)
+    page.get_by_label("Height").fill("182")
+    page.get_by_label("Weight").fill("80")
+    press(page, "Start session")
+    expect(page.get_by_role("heading", name="Session of")).to_be_visible()
+
+
+def shown(page, key):
+    return page.locator(f"[data-measure={key}] strong").first.inner_text()
+
+
+def report_text(page):
+    with page.expect_download() as download:
+        press(page, "Download PDF report")
+    return pdf_text(download.value.path().read_bytes())

@@ -1,0 +1,65 @@
+import datetime
+import shutil
+
+import pytest
+from hypothesis import settings
+
+from tests import shared
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def composed(tmp_path_factory):
+    """A real clinic frame breathing three real blows. The third is of another size."""
+    folder, blows = tmp_path_factory.mktemp("composed"), ("ats24-01", "ats24-05", "ats24-21")
+    shared.compose([("clinic-a", blow, folder / blow, "--seed", str(seed)) for seed, blow in enumerate(blows)])
+    yield [folder / blow for blow in blows]
+    shutil.rmtree(folder)
+
+
+@pytest.fixture
+def patient(db):
+    from patients.models import Patient
+
+    born = datetime.date(1961, 3, 4)
+    return Patient.objects.create(
+        record_number="T-1", family_name="Müller", given_name="Test", birth_date=born, sex="F"
+    )
+
+
+@pytest.fixture
+def session(patient):
+    return patient.sessions.create(date=datetime.date(2026, 3, 4), height_cm=165, weight_kg=70)
+
+
+@pytest.fixture
+def nurse(client, django_user_model):
+    client.force_login(django_user_model.objects.create_user("nurse"))
+    return client
+
+
+@pytest.fixture
+def add(nurse, session):
+    """Send the trial form as a nurse would, then let the worker's own task run."""
+    import uuid
+
+    from django.core.files.uploadedfile import SimpleUploadedFile
+
+    from worker.tasks import run_jobs
+
+    def add(test="fvc", recording=None, reading=None, to=session, work=True, **fields):
+        files = {"recording": recording, "spirometer_file": reading}
+        form = {
+            name: SimpleUploadedFile("Müller.dat", content) for name, content in files.items() if content is not None
+        }
+        form |= {"test": test, "stage": "pre", "submission": uuid.uuid4(), **fields}
+        response = nurse.post(f"/sessions/{to.pk}/trials/new/", form)
+        if response.status_code != 302:
+            return response
+        if work:
+            run_jobs()
+        return to.trials.get(submission=form["submission"])
+
+    return add

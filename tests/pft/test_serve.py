@@ -1,0 +1,71 @@
+import http.client
+import os
+import signal
+import sqlite3
+import stat
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
+
+from tests.support import ROOT, Server, environment, refusal, wait_until
+
+
+def query(folder, sql):
+    with closing(sqlite3.connect(folder / "clinic.sqlite3", timeout=30)) as database, database:
+        return database.execute(sql).fetchall()
+
+
+def alive(pid):
+    return Path(f"/proc/{pid}/cmdline").exists() and bool(Path(f"/proc/{pid}/cmdline").read_text())
+
+
+@pytest.mark.parametrize("stop_signal", [signal.SIGINT, signal.SIGTERM])
+def test_it_starts_privately_and_stops_cleanly(stop_signal, tmp_path):
+    with Server(tmp_path) as server:
+        children = server.children()
+        assert {"web", "worker"} <= set(children)
+        assert server.url.startswith("http://127.0.0.1:")
+        assert stat.S_IMODE((tmp_path / "secret-key").stat().st_mode) == 0o600
+        server.process.send_signal(stop_signal)
+        assert server.process.wait(30) == 0
+    assert not any(map(alive, children.values()))
+    assert "Traceback" not in server.output
+
+
+def test_its_guards(tmp_path):
+    with Server(tmp_path) as server:
+        address = server.url.removeprefix("http://")
+        assert "Another “pft serve”" in refusal("serve", "--port", 0, PFT_DATA_DIR=tmp_path)
+        assert "another --port" in refusal("serve", "--port", address.split(":")[1], PFT_DATA_DIR=tmp_path / "other")
+        for length, status in ((5 * 10**9, 413), (5 * 10**6, 403)):  # refused before any of the body is sent
+            with closing(http.client.HTTPConnection(address, timeout=20)) as connection:
+                connection.request("POST", "/sessions/1/trials/new/", headers={"Content-Length": length})
+                assert connection.getresponse().status == status
+        with pytest.raises(InvalidStatus, match="403"):
+            connect(f"ws://{address}/ws/patients/1/progress/", origin=server.url, proxy=None)
+        children = server.children()
+        server.process.kill()
+        wait_until(lambda: not any(map(alive, children.values())))
+
+
+def test_a_killed_worker_is_replaced_and_its_job_is_finished(tmp_path):
+    with Server(tmp_path, "--demo") as server:
+        wait_until(lambda: query(tmp_path, "select 1 from patients_job where state = 'running'"))
+        os.kill(server.children()["worker"], signal.SIGKILL)
+        wait_until(lambda: query(tmp_path, "select count(*) from patients_trial where state = 'done'") == [(9,)], 180)
+    assert query(tmp_path, "select count(*) from patients_result") == [(9,)]
+
+    query(tmp_path, "update patients_patient set simulated = 0")
+    assert "holds real patients" in refusal("serve", "--demo", "--port", 0, PFT_DATA_DIR=tmp_path)
+
+
+def test_manage_py_works_as_usual(tmp_path):
+    command = [sys.executable, "manage.py", "migrate"]
+    assert "patients.0001_initial... OK" in subprocess.check_output(
+        command, cwd=ROOT, env=environment(PFT_DATA_DIR=tmp_path), text=True
+    )

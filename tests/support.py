@@ -1,0 +1,134 @@
+"""Simulated trials, the command, and a real server, for any test."""
+
+import io
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from functools import cache
+from pathlib import Path
+
+import pypdf
+
+from breathing.calibration import find_effort, make_pair
+from breathing.recordings import native
+from breathing.simulation import SMALL_CAMERA, random_person, simulate_trial
+from breathing.spirometers import parse_export
+from breathing.traces import traces_of
+
+ROOT = Path(__file__).resolve().parents[1]
+PFT = [sys.executable, "-m", "pft"]
+
+
+@cache
+def simulated(person=0, test="fvc", number=0, **options):
+    return simulate_trial(random_person(person), test, number, lens=SMALL_CAMERA, **options)
+
+
+@cache
+def traces(*arguments, **options):
+    return traces_of(simulated(*arguments, **options).recording())
+
+
+@cache
+def pair(person=0, test="fvc", number=0, **options):
+    readings = parse_export(simulated(person, test, number, **options).spirometer_csv(), test)
+    return make_pair(f"Pair {number}", find_effort(traces(person, test, number, **options), test), readings)
+
+
+@cache
+def recording_bytes(*arguments, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        native.write(simulated(*arguments, **options).recording(), Path(folder) / "recording")
+        return (Path(folder) / "recording").read_bytes()
+
+
+def pdf_text(content):
+    return "\n".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(content)).pages)
+
+
+def environment(**values):
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("PFT_", "DJANGO_"))}
+    return kept | {name: str(value) for name, value in values.items()}
+
+
+def run(*arguments, **variables):
+    command = [*PFT, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=ROOT, env=environment(**variables), timeout=300)
+
+
+def run_json(*arguments):
+    done = run(*arguments, "--json")
+    assert (done.returncode, done.stderr) == (0, "")
+    return json.loads(done.stdout)
+
+
+def refusal(*arguments, **variables):
+    done = run(*arguments, **variables)
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (1, "", 1), done.stderr
+    return done.stderr
+
+
+def wait_until(condition, timeout_s=90):
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
+
+
+class Running:
+    """A command in the background, with all that it has printed."""
+
+    def __init__(self, command, cwd=ROOT, **variables):
+        self.output = ""
+        self.process = subprocess.Popen(
+            list(map(str, command)), stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+            text=True, cwd=cwd, env=environment(**variables),
+        )  # fmt: skip
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self):
+        with self.process.stdout as lines:
+            for line in lines:
+                self.output += line
+
+    def wait_for(self, pattern):
+        wait_until(lambda: re.search(pattern, self.output) or not self._reader.is_alive())
+        found = re.search(pattern, self.output)
+        assert found, self.output
+        return found
+
+    def stop(self):
+        self.process.terminate()
+        code = self.process.wait(30)
+        self._reader.join(10)
+        return code
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        print(self.output)
+
+
+class Server(Running):
+    def __init__(self, folder, *flags, pft=PFT, port=0, cwd=ROOT, **variables):
+        super().__init__([*pft, "serve", "--port", port, *flags], cwd, PFT_DATA_DIR=folder, **variables)
+        self.folder = folder
+        self.wait_for("Ctrl-C")
+        self.url = self.wait_for(r"running at (\S+)/")[1]
+        link = re.search(r"\S+/setup/\S+", self.output)
+        self.first_account_url = link and link[0]
+
+    def children(self):
+        """The process ids of the server's own children, by name."""
+        ids = Path(f"/proc/{self.process.pid}/task/{self.process.pid}/children").read_text().split()
+        commands = {int(pid): Path(f"/proc/{pid}/cmdline").read_text().split("\0") for pid in ids}
+        return {words[words.index("pft.children") + 1]: pid for pid, words in commands.items() if len(words) > 1}
