@@ -20,7 +20,7 @@ def composed(tmp_path_factory):
 
 
 @pytest.fixture
-def patient(db):
+def patient(transactional_db):  # real commits, as the worker's heartbeat writes from another thread
     from patients.models import Patient
 
     born = datetime.date(1961, 3, 4)

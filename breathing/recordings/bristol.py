@@ -23,7 +23,7 @@ def from_tree(tree: FileTree) -> Recording:
     images = tree.images(times_file.parent / "DEPTH") or tree.images(times_file.parent)
     by_number = {int(digits[-1]): image for image in images if (digits := re.findall(r"\d+", image.stem))}
     rows = tables.split_rows(tables.decode(tree.read(times_file), TIMES_FILE), TIMES_FILE)
-    rows = [row for row in rows if len(row.cells) >= 4 and tables.is_number(row.cells[0])]
+    rows = [row for row in rows if len(row.cells) >= 4 and tables.is_number(row.cells[1])]
     numbers, ticks = (tables.read_numbers(rows, column, TIMES_FILE) for column in (1, 2))
     timed = [(tick / _TICKS_PER_S, by_number[int(n)]) for n, tick in zip(numbers, ticks, strict=True) if n in by_number]
     if not timed:

@@ -51,7 +51,7 @@ def read_camera_json(data: bytes) -> dict:
 def _one_value_each(pairs: Iterable[tuple[str, object]]) -> dict:
     values: dict = {}
     for key, value in pairs:
-        if values.setdefault(key.strip().lower(), value) != value:
+        if str(values.setdefault(key.strip().lower(), value)) != str(value):
             raise Refusal(f"camera.json gives two values for “{key[:30]}”. Remove the wrong one.")
     return values
 
@@ -93,7 +93,7 @@ def _times_from_table(data: bytes, images: list[PurePosixPath], warnings: list[s
     if not rows:
         raise Refusal(f"{name} names no PNG file. Give it the columns file and time_s.")
     file_column = next(index for index, cell in enumerate(rows[0].cells) if cell.lower().endswith(".png"))
-    time_column, seconds_per_unit = _time_column([row for row in all_rows if row.line < rows[0].line], rows[0])
+    time_column, seconds_per_unit = _time_column([row for row in all_rows if row.line < rows[0].line], rows)
     if any(any(row.cells[len(rows[0].cells) :]) for row in rows):
         raise Refusal(f"The rows of {name} differ in length. With decimal commas, separate columns by semicolons.")
     by_name = {image.name.lower(): image for image in images}
@@ -111,8 +111,8 @@ def _times_from_table(data: bytes, images: list[PurePosixPath], warnings: list[s
     return sorted((time_s, image) for image, time_s in time_of.items())
 
 
-def _time_column(headings: list[tables.Row], first: tables.Row) -> tuple[int, float]:
-    numeric = [index for index, cell in enumerate(first.cells) if tables.is_number(cell)]
+def _time_column(headings: list[tables.Row], rows: list[tables.Row]) -> tuple[int, float]:
+    numeric = sorted({index for row in rows[:9] for index, cell in enumerate(row.cells) if tables.is_number(cell)})
     for heading in reversed(headings):
         for index in numeric:
             if "time" in (text := heading.cell(index).lower()) and heading.cell(numeric[-1]):

@@ -1,5 +1,6 @@
 """Turn a spirometer's CSV into curves in seconds and litres. Their direction is not yet known."""
 
+import re
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -16,6 +17,7 @@ MAX_DURATION_S = 1200
 _NAME = "the spirometer's file"
 _MIN_SAMPLES = 10
 _MAX_GAP_S = 0.2
+_TOTAL = re.compile(r"total|sum|mean|average|max|min|gesamt|mittel|moyenne|итого|合计", re.IGNORECASE)
 _MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "--"}
 
 
@@ -86,7 +88,9 @@ def _signals(columns: list[_Column]) -> list[tuple[_Column, _Column]]:
 def _samples(body: list[Row], heading: Row, time: _Column, signal: _Column) -> list[Row]:
     """The rows of data. Notes and totals around them are passed over; a broken row among them is not."""
     filled = [row for row in body if row.cell(signal.index).lower() not in _MISSING and row.cell(time.index)]
-    timed = [row for row in filled if tables.is_number(row.cell(time.index))]
+    timed = [row for row in filled if tables.is_number(row.cell(time.index)) and not _TOTAL.match(row.cells[0])]
+    if not timed and len(filled) >= _MIN_SAMPLES:
+        tables.read_numbers(filled[1:], time.index, _NAME)  # which refuses, naming the line
     width = len(heading.cells)
     if spilled := next((row for row in timed if any(map(tables.is_number, row.cells[width:]))), None):
         raise Refusal(

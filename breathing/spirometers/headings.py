@@ -24,7 +24,7 @@ _UNSPACED: dict[Role, str] = {
 }
 _LETTERS: dict[str, Role] = {"t": "time", "s": "time", "ms": "time", "v": "volume", "f": "flow", "q": "flow"}
 
-_ML = r"(?:ml|millilit\w*|cc|cm3|мл|毫升)"
+_ML = r"(?:m ?l|millilit\w*|cc|cm3|мл|毫升)"
 _L = r"(?:l|lit(?:er|re|ro|ri)\w*|ltr|dm3|л|升)"
 _S = r"(?:s|secs?|second\w*|seg\w*|sek\w*|с|сек|秒)"
 _MIN = r"(?:min\w*|мин|分)"

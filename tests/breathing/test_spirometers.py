@@ -87,6 +87,12 @@ def test_headings_units_and_encodings(heading, per_s, values, encoding):
     assert [blow.measures["fvc"], blow.measures["fev1"]] == EXPECTED
 
 
+def test_a_totals_row_is_not_a_sample():
+    rows = (f"1,{t:.2f},{v:.4f}" for t, v in zip(TIME_S, VOLUME_L, strict=True))
+    (blow,) = parse_export("\n".join(["ID,Time,Volume", *rows, "Total,4045.5,3160"]).encode())
+    assert [blow.measures["fvc"], blow.measures["fev1"]] == EXPECTED
+
+
 def test_times_rounded_more_coarsely_than_they_were_sampled():
     time_s = np.arange(0, 9, 1 / 330)
     (blow,) = parse_export(table(time_s.round(2), np.interp(time_s, TIME_S, VOLUME_L)))
