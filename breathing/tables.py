@@ -94,7 +94,7 @@ def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
 def _share_of_numbers(lines: Sequence[str], separator: str) -> float:
     filled = ([cell for cell in cells if cell] for cells in _split(lines, separator))
     # A number with a decimal comma must not be split: "a.png;0,5" has one number either way, and the tie goes to ";".
-    return sum(sum(map(is_number, cells)) / len(cells) for cells in filled if len(cells) > 1)
+    return sum(0.001 + sum(map(is_number, cells)) / len(cells) for cells in filled if len(cells) > 1)
 
 
 def is_number(cell: str) -> bool:

@@ -14,6 +14,7 @@ from breathing.frames import Box, Intrinsics
 _CELL_M = 0.01
 _SIDE, _ABOVE, _BELOW = 55, 75, 45  # the window around the point, in cells
 _MIN_WIDTH, _MAX_WIDTH = 22, 75
+_MIN_WIDTH_PX = 25  # with fewer pixels, clutter passes for a person
 _MIN_HEADLESS_WIDTH = 29  # anything narrower at the top of the picture may itself be a head, or a post
 _BEHIND_M, _IN_FRONT_M = 0.12, 0.2  # how far from the chest's plane the body may lie
 
@@ -67,13 +68,15 @@ def torso_at(depth_m: np.ndarray, intrinsics: Intrinsics, column: float, row: fl
         return None
     trunk = slice(upper.start, upper.stop + 10)
     face = relief[max(int(line) - 18, 0) : max(int(line) - 8, 0)]
-    # From afar, a hunched chest looks flat; the head still does not.
-    rounded = _is_rounded(relief[upper], middle, width) or (has_head and _is_rounded(face, middle, 20))
+    # From afar, a hunched chest looks flat, but its head is round or held forward.
+    rounded = _is_rounded(relief[upper], middle, width) or (has_head and _is_face(face, middle))
     if not (rounded and _stands_clear(relief[trunk], left[trunk], right[trunk])):
         return None
 
     ribs = widths[upper.start + 4 : upper.start + 28]
     width = min(width, 1.4 * float(np.percentile(ribs[ribs >= _MIN_WIDTH / 2], 20)))  # arms held out add no width
+    if width < _MIN_WIDTH or width * cell_columns < _MIN_WIDTH_PX:
+        return None
     top = line + _BOX_TOP * width
     bottom = min(
         top + min(_BOX_HEIGHT * width, _MAX_BOX_HEIGHT), _last_trunk_row(relief, widths, int(top), int(middle))
@@ -180,6 +183,12 @@ def _is_rounded(relief: np.ndarray, middle: float, width: float) -> bool:
     left_m, right_m = depth_m(-0.5, -0.25, 75), depth_m(0.25, 0.5, 75)
     turned_m = abs(depth_m(-0.3, -0.1, 50) - depth_m(0.1, 0.3, 50))
     return (left_m + right_m) / 2 - depth_m(-0.2, 0.2, 50) > 0.008 and turned_m < 0.25 * width * _CELL_M
+
+
+def _is_face(relief: np.ndarray, middle: float) -> bool:
+    centre = relief[:, max(int(middle) - 4, 0) : int(middle) + 5]
+    centre = centre[np.isfinite(centre)]
+    return _is_rounded(relief, middle, 20) or bool(centre.size and -_IN_FRONT_M < np.median(centre) < -0.03)
 
 
 def _last_trunk_row(relief: np.ndarray, widths: np.ndarray, top: int, middle: int) -> float:

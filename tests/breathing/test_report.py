@@ -1,4 +1,5 @@
 import io
+import re
 
 import pypdf
 import pytest
@@ -30,7 +31,9 @@ def test_one_page_of_vectors_in_embedded_fonts_with_every_glyph():
     content = full_report(simulated=True, warnings=["Say: “Blast” – 25 kg/m²"])
     (page,) = pypdf.PdfReader(io.BytesIO(content)).pages
     assert not page.images
-    assert all("/FontFile2" in font.get_object()["/FontDescriptor"] for font in page["/Resources"]["/Font"].values())
+    used = set()
+    page.extract_text(visitor_text=lambda text, _, __, font, ___: text.strip() and used.add(font["/BaseFont"]))
+    assert {name.partition("+")[2] for name in used} == {"NotoSans-Regular", "NotoSans-Bold"}  # embedded subsets
     text = support.pdf_text(content)
     assert "\0" not in text
     assert "Simulated data" in text
@@ -40,7 +43,7 @@ def test_one_page_of_vectors_in_embedded_fonts_with_every_glyph():
 def test_a_low_z_score_keeps_its_sign_and_a_bronchodilator_shows_its_change():
     pre, post = (best_of([typed_measurement("fvc", {"fvc": fvc})]) for fvc in (2.0, 2.5))
     text = support.pdf_text(render_pdf(Report(pre, post, predictions=predict_for_report(Person("M", 30, 180)))))
-    assert "\n-5." in text or "\n-4." in text  # 2 L is some five standard deviations below the 5.3 L predicted
+    assert re.search(r"\s-[45]\.\d\d", text)  # 2 L is some five standard deviations below the 5.3 L predicted
     assert "+0.50 L, +25%" in text
 
 
