@@ -2,12 +2,16 @@ from django.contrib.auth.views import LogoutView
 from django.urls import path
 
 from patients.calibrations import views as calibrations
+from patients.capture import views as capture
+from patients.capture.page_socket import CaptureSocket
+from patients.capture.station_sockets import StationSocket, UploadSocket
 from patients.records import views as records
 from patients.reports import views as reports
 from patients.staff import views as staff
 from patients.staff.first_account import first_account
 from patients.trials import views as trials
 from patients.trials.progress import ProgressSocket
+from patients.trials.readings import add_readings
 
 urlpatterns = [
     path("", records.home, name="home"),
@@ -21,6 +25,14 @@ urlpatterns = [
     path("sessions/<int:pk>/edit/", records.edit_session, name="edit_session"),
     path("sessions/<int:pk>/report.pdf", reports.session_pdf, name="session_pdf"),
     path("sessions/<int:pk>/trials/new/", trials.new_trial, name="new_trial"),
+    path("sessions/<int:pk>/readings/", add_readings, name="add_readings"),
+    path("sessions/<int:pk>/capture/", capture.capture, name="capture"),
+    path("sessions/<int:pk>/capture/start/", capture.start, name="start_capture"),
+    path("sessions/<int:pk>/capture/take-over/", capture.start, {"take_over": True}),
+    path("captures/<uuid:pk>/stop/", capture.end, {"discard": False}),
+    path("captures/<uuid:pk>/discard/", capture.end, {"discard": True}),
+    path("stations/", capture.stations, name="stations"),
+    path("stations/<int:pk>/revoke/", capture.revoke, name="revoke_station"),
     path("trials/<int:pk>/", trials.trial, name="trial"),
     path("trials/<int:pk>/correct/", trials.correct_trial, name="correct_trial"),
     path("trials/<int:pk>/again/", trials.analyse_again, name="analyse_again"),
@@ -35,4 +47,9 @@ urlpatterns = [
     path("setup/<str:token>/", first_account, name="first_account"),
 ]
 
-socket_urlpatterns = [path("ws/patients/<int:pk>/progress/", ProgressSocket.as_asgi())]
+socket_urlpatterns = [
+    path("ws/patients/<int:pk>/progress/", ProgressSocket.as_asgi()),
+    path("ws/sessions/<int:pk>/stations/<int:station>/", CaptureSocket.as_asgi()),
+    path("ws/station/", StationSocket.as_asgi()),
+    path("ws/station/captures/<uuid:pk>/", UploadSocket.as_asgi()),
+]

@@ -8,8 +8,10 @@ import signal
 import sys
 import threading
 import time
+from pathlib import Path
 
-from pft.startup import start_django
+from breathing.errors import Refusal
+from pft.startup import start_django, stop_signalled
 
 _GRACE_S = 4
 
@@ -28,7 +30,7 @@ def web(host: str, port: str) -> None:
     # No access log: it would hold the first account's link.
     uvicorn.run(
         "pft.asgi:application", host=host, port=int(port), lifespan="off", log_config=None, access_log=False,
-        timeout_graceful_shutdown=2, server_header=False,
+        timeout_graceful_shutdown=2, server_header=False, ws_per_message_deflate=False,
     )  # fmt: skip
 
 
@@ -37,6 +39,16 @@ def worker() -> None:
     from worker.tasks import app
 
     app.worker_main(["--quiet", "worker", "--pool=solo", "--without-gossip", "--without-mingle", "--without-heartbeat"])
+
+
+def station(url: str, camera: str, folder: str) -> None:
+    from worker.station import run_station
+
+    try:
+        run_station(url, camera, Path(folder), stop_signalled(), quiet=True)
+    except Refusal as refusal:
+        print(f"This computer's camera is not in use. {refusal}", file=sys.stderr, flush=True)
+        stop_signalled().wait()  # starting again would not cure it
 
 
 def demo() -> None:
@@ -48,4 +60,4 @@ def demo() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_stop_with_parent, daemon=True).start()
-    {"web": web, "worker": worker, "demo": demo}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
+    {"web": web, "worker": worker, "station": station, "demo": demo}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]

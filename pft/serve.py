@@ -3,7 +3,6 @@
 import logging
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from breathing.cameras import any_sdk_installed, check_camera
 from breathing.errors import Refusal
 from pft import startup
 
@@ -53,10 +53,9 @@ class Child:
         self._process.kill()
 
 
-def serve(host: str, port: int, demo: bool) -> None:
-    stopping = threading.Event()
-    for stop_signal in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop_signal, lambda *_: stopping.set())
+def serve(host: str, port: int, demo: bool, camera: str | None = None) -> None:
+    stopping = startup.stop_signalled()
+    camera = _local_camera(camera, demo)
     if demo:
         os.environ["PFT_DEMO"] = "1"
         os.environ["PFT_DATA_DIR"] = os.environ.get("PFT_DATA_DIR") or str(startup.default_folder("-demo"))
@@ -65,11 +64,22 @@ def serve(host: str, port: int, demo: bool) -> None:
         with FileLock(folder / "serve.lock", timeout=0):
             port = _claim_port(host, port)
             _prepare(folder, host, demo)
-            _run(host, port, demo, stopping)
+            _run(host, port, demo, camera, stopping)
     except Timeout as error:
         raise Refusal(
             f"Another “pft serve” is using {folder}. Stop it, or set PFT_DATA_DIR to another folder."
         ) from error
+
+
+def _local_camera(asked: str | None, demo: bool) -> str | None:
+    """The camera on this computer, for which the server runs a station of its own."""
+    if asked is None:
+        return "simulated" if demo else "auto" if any_sdk_installed() else None
+    if asked == "simulated" and not demo:
+        raise Refusal("The simulated camera works only with the demo clinic. Add --demo, or choose a real camera.")
+    if asked != "none":
+        check_camera(asked)
+    return None if asked == "none" else asked
 
 
 def _claim_port(host: str, port: int) -> int:
@@ -103,24 +113,43 @@ def _prepare(folder: Path, host: str, demo: bool) -> None:
     wake()  # creates the broker's tables before two processes race to
 
 
-def _run(host: str, port: int, demo: bool, stopping: threading.Event) -> None:
+def _run(host: str, port: int, demo: bool, camera: str | None, stopping: threading.Event) -> None:
     from worker import leases
 
     leases.release_all()
+    local = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    url = f"http://{f'[{local}]' if ':' in local else local}:{port}"
     web, worker = Child("web", host, str(port)), Child("worker")
-    children = [web, worker, Child("demo")] if demo else [web, worker]
+    services = [web, worker]
+    children = [*services, Child("demo")] if demo else [*services]
     try:
-        local = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         _wait_for_web(web, local, port, stopping)
+        if camera:
+            services.append(Child("station", url, camera, str(_pair_local_station(camera))))
+            children.append(services[-1])
         if not stopping.is_set():
-            _announce(f"http://{f'[{local}]' if ':' in local else local}:{port}", demo)
+            _announce(url, demo)
         while not stopping.wait(_SWEEP_S):
-            _supervise(web, worker)
+            _supervise(services, worker)
     finally:
         for child in children:
             child.ask_to_stop()
         for child in children:
             child.wait()
+
+
+def _pair_local_station(camera: str) -> Path:
+    from django.conf import settings
+    from django.utils import timezone
+
+    from patients.models import Station
+    from patients.models.station import hash_of
+    from worker.station.spool import Spool
+
+    spool = Spool(settings.DATA_DIR / "station")
+    name = "Simulated camera" if camera == "simulated" else "This computer"
+    Station.objects.update_or_create({"name": name, "paired_at": timezone.now()}, token_hash=hash_of(spool.token()))
+    return spool.folder
 
 
 def _wait_for_web(web: Child, host: str, port: int, stopping: threading.Event) -> None:
@@ -145,15 +174,16 @@ def _announce(url: str, demo: bool) -> None:
     print("\n".join([*lines, "Press Ctrl-C to stop."]), flush=True)
 
 
-def _supervise(web: Child, worker: Child) -> None:
+def _supervise(services: list[Child], worker: Child) -> None:
     from django.db import DatabaseError
 
     from worker import leases
     from worker.tasks import wake
 
-    if not web.running:
-        logger.warning("The web server stopped, and is being restarted.")
-        web.restart()
+    for child in services:
+        if child is not worker and not child.running:
+            logger.warning("The %s process stopped, and is being restarted.", child.name)
+            child.restart()
     try:
         # The solo pool cannot interrupt a task, so the time limit is enforced from here.
         if not worker.running or leases.fail_overdue():

@@ -43,6 +43,8 @@ MIDDLEWARE = [
 ]
 ROOT_URLCONF = "pft.urls"
 ASGI_APPLICATION = "pft.asgi.application"
+# Live frames pass from a station's socket to a page's inside the one web process.
+CHANNEL_LAYERS = {"default": {"BACKEND": "channels.layers.InMemoryChannelLayer"}}
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",

@@ -2,6 +2,8 @@
 
 import os
 import secrets
+import signal
+import threading
 from pathlib import Path
 
 import platformdirs
@@ -25,6 +27,14 @@ def secret_key(folder: Path) -> str:
         path.touch(mode=0o600)
         path.write_text(secrets.token_urlsafe(50))
     return path.read_text().strip()
+
+
+def stop_signalled() -> threading.Event:
+    """An event that Ctrl-C or SIGTERM sets."""
+    stopping = threading.Event()
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, lambda *_: stopping.set())
+    return stopping
 
 
 def start_django() -> None:

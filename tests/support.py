@@ -4,11 +4,13 @@ import io
 import json
 import os
 import re
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
@@ -71,6 +73,11 @@ def refusal(*arguments, **variables):
     done = run(*arguments, **variables)
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (1, "", 1), done.stderr
     return done.stderr
+
+
+def query(folder, sql):
+    with closing(sqlite3.connect(folder / "clinic.sqlite3", timeout=30)) as database, database:
+        return database.execute(sql).fetchall()
 
 
 def wait_until(condition, timeout_s=90):

@@ -38,7 +38,7 @@ def _analyse(trial: Trial, report: Report) -> None:
     except Refusal as refusal:
         problems.append(str(refusal))
     try:
-        effort = find_effort(_traces(trial, report), trial.test_key) if trial.recording else None
+        effort = find_effort(_traces(trial, report), trial.test_key) if trial.has_camera else None
         if effort and not trial.has_reading:
             return _measure(trial, effort)
     except Refusal as refusal:
@@ -47,7 +47,7 @@ def _analyse(trial: Trial, report: Report) -> None:
         trial.set(result=None)
     elif effort:
         _store(trial, make_pair(trial.label, effort, readings).reference)
-    elif len(readings) > 1 and trial.recording:
+    elif len(readings) > 1 and trial.has_camera:
         trial.set(result=None)  # only the recording could tell which of them this trial is
     else:
         add_other_blows(trial, len(readings))
@@ -56,6 +56,8 @@ def _analyse(trial: Trial, report: Report) -> None:
 
 
 def _measure(trial: Trial, effort: Effort) -> None:
+    if trial.calibrating:
+        return trial.set(state=Trial.State.READING, message="", result=None)
     calibration = trial.session.patient.calibration()
     if calibration is None or calibration.learned is None:
         return trial.set(state=Trial.State.WAITING, message=NO_CALIBRATION, result=None)
@@ -65,9 +67,10 @@ def _measure(trial: Trial, effort: Effort) -> None:
 
 def _traces(trial: Trial, report: Report) -> Traces:
     if trial.traces:
-        return trial.load_traces()
-    traces = read_traces(trial.recording.path, lambda share: report("Reading the recording", 0.85 * share))
-    trial.traces.save("traces.npz", ContentFile(traces.to_bytes()), save=False)
+        traces = trial.load_traces()
+    else:
+        traces = read_traces(trial.recording.path, lambda share: report("Reading the recording", 0.85 * share))
+        trial.traces.save("traces.npz", ContentFile(traces.to_bytes()), save=False)
     trial.set(traces=trial.traces.name, simulated=traces.simulated)
     return traces
 

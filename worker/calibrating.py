@@ -1,11 +1,13 @@
 """Learn a patient's calibration from their paired trials."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from django.db import transaction
 
 from breathing.calibration import Pair, PairReview, calibrate, find_effort, make_pair
+from breathing.chest.seating import seat_of
 from breathing.errors import Refusal
 from breathing.spirometers import parse_export
 from breathing.spirometry import Measurement
@@ -68,6 +70,7 @@ def _pair(label: str, trial: Trial) -> Pair | None:
 
 def _review(trial: Trial, review: PairReview) -> dict[str, Any]:
     pair, held_out = review.pair, review.held_out
+    traces = pair.effort.traces
     chest, keypoints = pair.effort.chest_mm, pair.effort.keypoints
     if held_out and held_out.curve:
         camera_l = held_out.curve.exhaled_l
@@ -83,6 +86,8 @@ def _review(trial: Trial, review: PairReview) -> dict[str, Any]:
         "mismatch": pair.mismatch,
         "doubts": pair.doubts + pair.effort.warnings,
         "factors": review.factors,
+        "seat": asdict(seat_of(traces.snapshot_mm / 1000, traces.intrinsics, traces.chest)),
+        "live": {"mm_per_litre": pair.mm_per_litre},
         "spirometer": pair.reference.measures,
         "camera": held_out.measures if held_out else None,
         "overlay": {

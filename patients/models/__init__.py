@@ -4,6 +4,7 @@ from patients.models.job import Job
 from patients.models.patient import Patient, Session
 from patients.models.results import Calibration, Result
 from patients.models.staff import Staff
+from patients.models.station import Capture, Station
 from patients.models.trial import Trial
 
-__all__ = ["Calibration", "Job", "Patient", "Result", "Session", "Staff", "Trial"]
+__all__ = ["Calibration", "Capture", "Job", "Patient", "Result", "Session", "Staff", "Station", "Trial"]

@@ -25,6 +25,7 @@ class Trial(models.Model):
     class State(models.TextChoices):
         QUEUED = "queued", "Analysing"
         WAITING = "waiting", "Needs a calibration"
+        READING = "reading", "Needs its spirometer reading"
         DONE = "done", "Measured"
         FAILED = "failed", "Failed"
 
@@ -50,6 +51,7 @@ class Trial(models.Model):
     spirometer_file_name = models.CharField(max_length=255, blank=True)
     blow_number = models.PositiveSmallIntegerField(null=True)  # within the spirometer's file
     typed_values = models.JSONField(default=dict)
+    calibrating = models.BooleanField(default=False)  # captured with a spirometer, whose reading comes later
 
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
     message = models.TextField(blank=True)
@@ -89,13 +91,22 @@ class Trial(models.Model):
         return bool(self.spirometer_file or self.typed_values)
 
     @property
+    def has_camera(self) -> bool:
+        """A capture's traces arrive before its frames."""
+        return bool(self.recording or self.traces)
+
+    @property
     def is_pair(self) -> bool:
-        return bool(self.recording) and self.has_reading
+        return self.has_camera and self.has_reading
+
+    @property
+    def awaits_reading(self) -> bool:
+        return self.calibrating and not self.has_reading and not self.withdrawn and self.state != self.State.FAILED
 
     @property
     def sources(self) -> str:
         reading = "typed in" if self.typed_values else "spirometer" if self.spirometer_file else ""
-        return " + ".join(filter(None, ["camera" if self.recording else "", reading])).capitalize()
+        return " + ".join(filter(None, ["camera" if self.has_camera else "", reading])).capitalize()
 
     @property
     def is_simulated(self) -> bool:

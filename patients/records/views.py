@@ -6,7 +6,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
-from patients.models import Patient, Session
+from patients.models import Capture, Patient, Session, Station
 from patients.records.forms import PatientForm, SessionForm
 from patients.records.search import find_patients
 from patients.reports.history import history_of, trend_charts
@@ -78,4 +78,6 @@ def session(request: HttpRequest, pk: int) -> HttpResponse:
     context = live_context(session.patient)
     summary = summarise(session)
     context |= {"session": session, "summary": summary, "simulated": summary.simulated}
+    context["can_capture"] = session.date == timezone.localdate() and Station.objects.exclude(paired_at=None).exists()
+    context["unsent"] = session.captures.filter(state__in=Capture.OPEN, trial=None).select_related("station")
     return render(request, "records/session.html", context | {"calibration": session.patient.calibration()})

@@ -8,7 +8,7 @@ from reportlab.graphics.shapes import Drawing
 
 from breathing.reference import Prediction
 from breathing.report import charts
-from breathing.report.plot import MAIN, SECOND
+from breathing.report.plot import FAINT, MAIN, SECOND
 from breathing.report.table import Row, equations_named, row_for
 from breathing.spirometry import Measurement
 from breathing.spirometry.best import Best, best_of, judged_together
@@ -81,6 +81,24 @@ class Summary:
                     grades = best.grades if test == "fvc" else {}
                     tables.append(Table(title, source, rows, equations_named(self.predictions, list(values)), grades))
         return tables
+
+    @property
+    def awaiting_readings(self) -> int:
+        return sum(trial.awaits_reading for trial, _ in self.trials)
+
+    def latest_over_earlier(self) -> list[Drawing]:
+        """The last trial's curves, over the session's earlier ones of the same test."""
+        trial, latest = self.trials[-1] if self.trials else (None, None)
+        if not (trial and latest and latest.curve):
+            return []
+        earlier = [other for _, other in self.trials[:-1] if other and other.curve and other.test == latest.test]
+        shown = [
+            *(charts.Shown(other, "Earlier", FAINT) for other in earlier),
+            charts.Shown(latest, f"Trial {trial.number}"),
+        ]
+        if latest.test == "svc":
+            return [charts.whole_manoeuvre(latest, earlier=earlier)]
+        return [charts.flow_volume(shown), charts.volume_time(shown)]
 
     def blow_charts(self) -> tuple[Drawing, Drawing] | None:
         stages = (("Before", self.pre.blow, MAIN), ("After", self.post.blow, SECOND))

@@ -4,7 +4,8 @@ from reportlab.graphics.shapes import Drawing
 
 from breathing.report import charts
 from breathing.report.svg import to_svg
-from breathing.report.table import signed
+from breathing.report.table import Row, row_for, signed
+from breathing.spirometry import Measurement
 from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import NOT_ASSESSED
 
@@ -29,6 +30,16 @@ def z_scale() -> SafeString:
 @register.simple_tag
 def not_assessed() -> str:
     return NOT_ASSESSED
+
+
+@register.filter
+def headline(measurement: Measurement) -> list[Row]:
+    shown = [
+        key for key in measurement.measures if key in ("fvc", "fev1", "fev1_fvc", "pef", "fet", "vc", "ic", "tv", "erv")
+    ]
+    return [
+        row_for(key, value, measurement.intervals.get(key), {}) for key in shown if (value := measurement.measures[key])
+    ]
 
 
 @register.filter

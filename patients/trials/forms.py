@@ -13,7 +13,7 @@ from patients.models import Trial
 _TYPED = ("fvc", "fev1", "pef", "vc")
 
 
-class _ReadingForm(forms.Form):
+class ReadingForm(forms.Form):
     """A trial's kind, and its spirometer reading as a file or as typed values."""
 
     test = forms.ChoiceField(
@@ -65,7 +65,7 @@ class _ReadingForm(forms.Form):
                 self.add_error(capacity, str(refusal))
 
 
-class TrialForm(_ReadingForm):
+class TrialForm(ReadingForm):
     recording = forms.FileField(
         label="Depth recording",
         required=False,
@@ -82,14 +82,14 @@ class TrialForm(_ReadingForm):
             self.add_error("recording", "Add a depth recording, a spirometer's reading, or both.")
 
 
-class CorrectionForm(_ReadingForm):
-    remove_reading = forms.BooleanField(label="Remove the reading, and measure from the camera alone", required=False)
+class CorrectionForm(ReadingForm):
+    remove_reading = forms.BooleanField(label="Use no reading: measure from the camera alone", required=False)
 
     def __init__(self, trial: Trial, data: Any, files: Any) -> None:
         initial = {"test": trial.test, "stage": trial.stage, "blow_number": trial.blow_number, **trial.typed_values}
         super().__init__(data, files, initial=initial)
         self._trial = trial
-        if not trial.is_pair:
+        if not (trial.is_pair or trial.calibrating):
             del self.fields["remove_reading"]
 
     def clean(self) -> None:

@@ -11,7 +11,7 @@ from patients.models import Job, Patient
 from patients.sockets import StaffSocket
 
 _POLL_S = 0.05
-_IDLE_POLL_S = 0.25
+_IDLE_POLL_S = 0.1
 
 
 def progress_of(patient_id: int) -> dict[str, Any]:

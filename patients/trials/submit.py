@@ -11,17 +11,16 @@ from django.utils import timezone
 from patients.models import Job, Patient, Session, Trial
 
 
-def add_trial(
-    session: Session, test: str, *, recording: File | None = None, spirometer_file: File | None = None, **details: Any
-) -> Trial:
+def add_trial(session: Session, test: str, **details: Any) -> Trial:
     """Store the files, then the trial and its job together. The same `submission` again adds nothing."""
+    files = {field: details.pop(field, None) for field in ("recording", "spirometer_file", "traces")}
     trial = Trial(session=session, test=test, **details)
-    _attach(trial, "recording", recording)
-    _attach(trial, "spirometer_file", spirometer_file)
+    for field, file in files.items():
+        _attach(trial, field, file)
     with transaction.atomic():
         if earlier := session.trials.filter(submission=trial.submission).first():
-            trial.recording.delete(save=False)
-            trial.spirometer_file.delete(save=False)
+            for field in files:
+                getattr(trial, field).delete(save=False)
             return earlier
         _append(trial)
     return trial
@@ -31,7 +30,8 @@ def _attach(trial: Trial, field: str, file: File | None) -> None:
     """Outside any transaction, because copying a recording would hold up every other writer."""
     if file is not None:
         getattr(trial, field).save(file.name, file, save=False)
-        setattr(trial, f"{field}_name", (file.name or "")[-255:])
+        if field != "traces":
+            setattr(trial, f"{field}_name", (file.name or "")[-255:])
 
 
 def _append(trial: Trial) -> None:
@@ -61,7 +61,7 @@ def correct_trial(trial: Trial, *, spirometer_file: File | None, remove_reading:
     elif details["typed_values"] or remove_reading:
         trial.spirometer_file, trial.spirometer_file_name = "", ""
     if remove_reading:
-        details["typed_values"] = {}
+        details |= {"typed_values": {}, "calibrating": False}
     with transaction.atomic():
         reading = {"spirometer_file": trial.spirometer_file, "spirometer_file_name": trial.spirometer_file_name}
         trial.set(**details, **reading, result=None, mismatch="", pair_use=Trial.PairUse.IF_MATCHING)

@@ -1,4 +1,5 @@
 import re
+import uuid
 
 import pytest
 
@@ -13,7 +14,9 @@ PASSWORD = {"password1": "a long passphrase", "password2": "a long passphrase"}
 )
 @pytest.mark.parametrize("method", ["get", "post"])
 def test_every_route_needs_a_login(route, method, client, session):
-    response = getattr(client, method)("/" + re.sub(r"<[^>]+>", "1", str(route.pattern)))
+    response = getattr(client, method)(
+        "/" + re.sub(r"<[^>]+>", "1", str(route.pattern).replace("<uuid:pk>", str(uuid.uuid4())))
+    )
     assert response.status_code == 302
     assert response.url.startswith("/login/")
 

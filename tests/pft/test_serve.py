@@ -1,7 +1,6 @@
 import http.client
 import os
 import signal
-import sqlite3
 import stat
 import subprocess
 import sys
@@ -12,12 +11,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from tests.support import ROOT, Server, environment, refusal, wait_until
-
-
-def query(folder, sql):
-    with closing(sqlite3.connect(folder / "clinic.sqlite3", timeout=30)) as database, database:
-        return database.execute(sql).fetchall()
+from tests.support import ROOT, Server, environment, query, refusal, wait_until
 
 
 def alive(pid):

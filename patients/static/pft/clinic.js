@@ -1,5 +1,12 @@
-// On every page: focus an error summary, and follow the worker where the page asks for it.
+// On every page: focus an error summary, and keep up to date the parts that ask for it.
+import { replaceParts } from "./page.js";
 import { followProgress } from "./progress.js";
 
 document.querySelector(".error-summary")?.focus();
 if (document.querySelector("[data-progress]")) followProgress();
+if (document.querySelector("[data-refresh]")) {
+  setInterval(async () => {
+    const page = await fetch(location.href).catch(() => null);
+    if (page?.ok && !document.activeElement.closest("[data-refresh]")) replaceParts(await page.text(), "[data-refresh]");
+  }, 2000);
+}

@@ -17,7 +17,7 @@ export function replaceParts(html, selector) {
 /** A socket that reconnects. After a log-out, the page goes to the log-in form instead. */
 export function keepSocket(path, onMessage, onClose = () => {}) {
   const socket = new WebSocket(`${location.origin.replace("http", "ws")}${path}`);
-  socket.onmessage = (event) => onMessage(typeof event.data === "string" ? JSON.parse(event.data) : event.data);
+  socket.onmessage = (event) => onMessage(typeof event.data === "string" ? JSON.parse(event.data) : event.data, socket);
   socket.onclose = () => {
     onClose();
     setTimeout(async () => {

@@ -1,0 +1,82 @@
+"""Live cameras. Each is a module here with `connect(argument, cue)`, and a line in `_CAMERAS`."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
+
+from breathing.errors import Refusal
+from breathing.frames import Frame, Recording
+from breathing.spirometry import Test
+
+# Name: module, and the package that a real camera needs.
+_CAMERAS = {
+    "realsense": ("realsense", "pyrealsense2"),
+    "azure-kinect": ("azure_kinect", "pyk4a"),
+    "kinect-v2": ("kinect_v2", "kinect_next"),
+    "replay": ("replay", None),
+    "simulated": ("simulated", None),
+}
+_GROUPS = {"auto": ("realsense", "azure-kinect", "kinect-v2"), "kinect": ("azure-kinect", "kinect-v2")}
+
+
+@dataclass(frozen=True)
+class Cue:
+    """What a camera with nobody before it should act out."""
+
+    test: Test = "fvc"
+    person: int = 0
+    trial: int = 0
+
+
+def is_real(name: str) -> bool:
+    return name.partition(":")[0] not in ("replay", "simulated")
+
+
+def any_sdk_installed() -> bool:
+    return any(package and find_spec(package) for _, package in _CAMERAS.values())
+
+
+def check_camera(name: str) -> list[str]:
+    """The drivers that `name` stands for and that can run here. Refuses what plugging a camera in would not cure."""
+    kind = name.partition(":")[0]
+    if kind not in _CAMERAS and kind not in _GROUPS:
+        raise Refusal(f"There is no depth camera “{kind}”. Choose realsense, kinect, auto, replay:REC or simulated.")
+    wanted = _GROUPS.get(kind, (kind,))
+    if usable := [one for one in wanted if (package := _CAMERAS[one][1]) is None or find_spec(package)]:
+        return usable
+    raise Refusal(" ".join(import_module(f"{__name__}.{_CAMERAS[one][0]}").INSTALL for one in wanted))
+
+
+@contextmanager
+def open_camera(name: str, cue: Cue | None = None) -> Iterator[Recording]:
+    """Frames as they happen. Reading them raises Refusal if the camera goes away."""
+    problems = []
+    for driver in check_camera(name):
+        with ExitStack() as stack:
+            module = import_module(f"{__name__}.{_CAMERAS[driver][0]}")
+            try:
+                recording = stack.enter_context(module.connect(name.partition(":")[2], cue or Cue()))
+            except Refusal as refusal:
+                problems.append(str(refusal))
+                continue
+            recording.frames = _on_a_rising_clock(recording.frames)
+            yield recording
+            return
+    raise Refusal(" ".join(problems))
+
+
+def _on_a_rising_clock(frames: Iterator[Frame]) -> Iterator[Frame]:
+    """A camera's own clock wraps round after an hour or so. Carry on from where it was."""
+    offset_s, step_s, previous_s = 0.0, 1 / 30, None
+    for frame in frames:
+        time_s = frame.time_s + offset_s
+        if previous_s is not None:
+            if time_s == previous_s:
+                continue
+            if time_s < previous_s:
+                offset_s, time_s = previous_s + step_s - frame.time_s, previous_s + step_s
+            step_s = time_s - previous_s
+        previous_s = time_s
+        yield Frame(time_s, frame.depth)

@@ -1,0 +1,1 @@
+"""Live capture: stations, their sockets, and the page that drives them."""

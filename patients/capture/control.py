@@ -1,0 +1,128 @@
+"""Who holds a station, and starting and stopping its captures. The rows are the truth; messages only say to look."""
+
+import re
+from datetime import timedelta
+from statistics import median
+from typing import Any
+
+from asgiref.sync import async_to_sync
+from channels.layers import get_channel_layer
+from django.db import transaction
+from django.utils import timezone
+
+from breathing.errors import Refusal
+from patients.capture import receiving
+from patients.models import Capture, Patient, Session, Station
+from patients.trials.submit import change_use
+
+HOLD = timedelta(seconds=6)
+_FRESH = timedelta(seconds=5)
+
+
+def station_group(station_id: int) -> str:
+    return f"station-{station_id}"
+
+
+def page_group(station_id: int, session_id: int) -> str:
+    return f"page-{station_id}-{session_id}"
+
+
+def announce(station_id: int) -> None:
+    """Tell the station's socket to read its rows again, once they are committed."""
+    send = async_to_sync(get_channel_layer().group_send)
+    transaction.on_commit(lambda: send(station_group(station_id), {"type": "refresh"}))
+
+
+@transaction.atomic
+def hold(station_id: int, session_id: int) -> bool:
+    """Take or renew the station for this session, unless it is serving another."""
+    station = Station.objects.select_for_update().filter(pk=station_id).exclude(paired_at=None).first()
+    if station is None or station.serving() not in (None, session_id):
+        return False
+    if not station.held or station.session_id != session_id:
+        announce(station_id)
+    Station.objects.filter(pk=station_id).update(session_id=session_id, held_until=timezone.now() + HOLD)
+    return True
+
+
+@transaction.atomic
+def take_over(station_id: int, session_id: int) -> None:
+    """For when another patient's page was left open somewhere. A capture in progress is never interrupted."""
+    Station.objects.filter(pk=station_id).update(session=None)
+    if not hold(station_id, session_id):
+        raise Refusal("The station is recording another patient. Wait for that trial to end.")
+
+
+def let_go(station_id: int, session_id: int) -> None:
+    if Station.objects.filter(pk=station_id, session_id=session_id).update(session=None):
+        announce(station_id)
+
+
+@transaction.atomic
+def start_capture(station_id: int, session: Session, **kind: Any) -> Capture:
+    if session.date != timezone.localdate():
+        raise Refusal("This session is not today's. Start a new session for this patient.")
+    held = hold(station_id, session.pk)
+    station = Station.objects.get(pk=station_id)
+    if not (station.online and station.paired_at):
+        raise Refusal("The station is offline. Start “pft station” on its computer, or choose another.")
+    if not held:
+        raise Refusal("The station is busy with another patient. Close their capture page, or choose another.")
+    if station.problem:
+        raise Refusal(station.problem)
+    announce(station_id)
+    return station.live_capture() or Capture.objects.create(
+        station=station, session=session, camera=station.camera, **kind
+    )
+
+
+def stop_capture(capture: Capture) -> None:
+    Capture.objects.filter(pk=capture.pk, state=Capture.State.RECORDING).update(state=Capture.State.STOPPING)
+    announce(capture.station_id)
+
+
+@transaction.atomic
+def discard_capture(capture: Capture) -> None:
+    """Its frames are deleted. One that has just become a trial is withdrawn instead."""
+    capture = Capture.objects.select_for_update().get(pk=capture.pk)
+    if capture.trial:
+        change_use(capture.trial, withdrawn=True)
+    else:
+        Capture.objects.filter(pk=capture.pk).update(state=Capture.State.DISCARDED)
+        receiving.part_path(capture).unlink(missing_ok=True)
+    announce(capture.station_id)
+
+
+def orders_for(station: Station) -> dict[str, Any]:
+    """All that a station is ever told. It holds nothing of who the patient is."""
+    capture, session_id = station.live_capture(), station.serving()
+    session = Session.objects.filter(pk=session_id or 0).first()
+    return {
+        "type": "orders",
+        "watched": station.held,
+        "seat": _typical(session.patient, "seat") if session else None,
+        "capture": capture and {
+            "id": str(capture.pk),
+            "stop": capture.state == Capture.State.STOPPING,
+            "fresh": timezone.now() - capture.created_at < _FRESH,
+            "cue": {"test": capture.test, **(_acting(capture) if station.camera == "simulated" else {})},
+        },
+    }  # fmt: skip
+
+
+def _acting(capture: Capture) -> dict[str, int]:
+    """The demo's record numbers name their simulated bodies, so that a live trial fits the calibration."""
+    patient = capture.session.patient
+    seed = re.fullmatch(r"SIM-(\d+)", patient.record_number)
+    return {"person": int(seed[1]) if seed else 100 + patient.pk, "trial": 100 + capture.station.captures.count()}
+
+
+def _typical(patient: Patient, part: str) -> dict[str, float] | None:
+    """The medians of some figures that the calibration keeps for each pair in use."""
+    calibration = patient.calibration()
+    used = [review[part] for review in calibration.reviews if review["used"]] if calibration else []
+    return {name: median(values[name] for values in used) for name in used[0]} if used else None
+
+
+def live_scale(patient: Patient) -> dict[str, float] | None:
+    return _typical(patient, "live")

@@ -1,0 +1,73 @@
+"""The capture page's socket. While it is open, its session holds the station."""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+from channels.db import database_sync_to_async
+
+from patients.capture import control
+from patients.models import Capture, Session, Station
+from patients.sockets import StaffSocket
+
+_POLL_S = 0.5
+_RENEW_S = 2
+
+
+class CaptureSocket(StaffSocket):
+    _sent: dict[str, Any] | None = None
+    _held_s = 0.0
+
+    @property
+    def _ids(self) -> tuple[int, int]:
+        route = self.scope["url_route"]["kwargs"]
+        return route["station"], route["pk"]
+
+    async def watch(self) -> None:
+        if not await Session.objects.filter(pk=self._ids[1]).aexists():
+            raise PermissionError
+        await self.channel_layer.group_add(control.page_group(*self._ids), self.channel_name)
+        await self.refresh()
+        await self._ask_for_all_samples()
+        while True:
+            await self.pause(_POLL_S)
+            await self.refresh()
+
+    async def _ask_for_all_samples(self) -> None:
+        await self.channel_layer.group_send(control.station_group(self._ids[0]), {"type": "resend"})
+
+    async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None, **kwargs: Any) -> None:
+        if text_data == "resend":
+            await self._ask_for_all_samples()
+
+    async def refresh(self, event: object = None) -> None:
+        state = await database_sync_to_async(self._read_state)()
+        if state != self._sent:
+            self._sent = state
+            await self.send_json(state)
+
+    def _read_state(self) -> dict[str, Any]:
+        station_id, session_id = self._ids
+        if time.monotonic() - self._held_s > _RENEW_S and control.hold(station_id, session_id):
+            self._held_s = time.monotonic()
+        stations = {station.pk: station for station in Station.objects.exclude(paired_at=None)}
+        capture = Capture.objects.filter(station_id=station_id, session_id=session_id).last()
+        return {
+            "type": "state",
+            "statuses": {pk: station.status_for(session_id) for pk, station in stations.items()},
+            "problem": stations[station_id].problem if station_id in stations else "",
+            "capture": capture and {
+                "id": str(capture.pk), "state": capture.state, "test": capture.test, "problem": capture.problem,
+                "dropped": capture.dropped,
+            },
+        }  # fmt: skip
+
+    async def relay(self, event: dict[str, Any]) -> None:
+        with suppress(RuntimeError):  # the page has just gone
+            await self.send(event["text"], event["bytes"])
+
+    async def disconnect(self, code: int) -> None:
+        await super().disconnect(code)
+        if self._watching:
+            await self.channel_layer.group_discard(control.page_group(*self._ids), self.channel_name)
+            await database_sync_to_async(control.let_go)(*self._ids)

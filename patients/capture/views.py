@@ -1,0 +1,92 @@
+from uuid import UUID
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.views.decorators.http import require_POST
+
+from breathing.errors import Refusal
+from patients.capture import control
+from patients.capture.forms import PairingForm, StartForm
+from patients.models import Capture, Session, Station, Trial
+from patients.reports.summary import cautions_for, summarise
+from patients.trials.progress import live_context
+
+
+def capture(request: HttpRequest, pk: int) -> HttpResponse:
+    session = get_object_or_404(Session, pk=pk)
+    context = live_context(session.patient)
+    stations = [(station, station.status_for(pk)) for station in Station.objects.exclude(paired_at=None)]
+    last = session.captures.last()
+    summary, calibration = summarise(session), session.patient.calibration()
+    initial = {"test": "fvc", "stage": Trial.Stage.PRE, "calibrating": not (calibration and calibration.learned)}
+    if last:
+        initial = {"test": last.test, "stage": last.stage, "calibrating": last.calibrating}
+    trial, measurement = summary.trials[-1] if summary.trials else (None, None)
+    context |= {
+        "session": session,
+        "summary": summary,
+        "simulated": summary.simulated,
+        "stations": stations,
+        "station": _chosen(request, stations, last),
+        "form": StartForm(initial=initial),
+        "scale": control.live_scale(session.patient),
+        "trial": trial,
+        "measurement": measurement,
+        "cautions": cautions_for(trial, measurement) if trial and measurement else [],
+        "overlay": summary.latest_over_earlier(),
+    }
+    return render(request, "capture/capture.html", context)
+
+
+def _chosen(request: HttpRequest, stations: list[tuple[Station, str]], last: Capture | None) -> Station | None:
+    """The one asked for, or the one that this session or this browser last used, or else a ready one."""
+    wanted = [request.GET.get("station"), last and str(last.station_id), request.session.get("station")]
+    for pk in wanted:
+        if found := next((station for station, _ in stations if str(station.pk) == pk), None):
+            return found
+    return min(stations, key=lambda entry: entry[1] != "ready", default=(None,))[0]
+
+
+@require_POST
+def start(request: HttpRequest, pk: int, take_over: bool = False) -> HttpResponse:
+    session, form = get_object_or_404(Session, pk=pk), StartForm(request.POST)
+    if not form.is_valid():
+        return JsonResponse({"problem": "This station is no longer paired. Reload the page."}, status=409)
+    station = form.cleaned_data.pop("station")
+    try:
+        if take_over:
+            control.take_over(station.pk, session.pk)
+        else:
+            control.start_capture(station.pk, session, **form.cleaned_data)
+    except Refusal as refusal:
+        return JsonResponse({"problem": str(refusal)}, status=409)
+    request.session["station"] = str(station.pk)
+    return JsonResponse({})
+
+
+@require_POST
+def end(request: HttpRequest, pk: UUID, discard: bool) -> HttpResponse:
+    (control.discard_capture if discard else control.stop_capture)(get_object_or_404(Capture, pk=pk))
+    return JsonResponse({})
+
+
+def stations(request: HttpRequest) -> HttpResponse:
+    form = PairingForm(request.POST or None)
+    if request.method == "POST" and form.is_valid():
+        name = form.cleaned_data["name"] or form.station.name
+        Station.objects.filter(pk=form.station.pk).update(name=name, paired_at=timezone.now(), code="")
+        control.announce(form.station.pk)
+        messages.success(request, f"{name} is paired.")
+        return redirect("stations")
+    return render(request, "capture/stations.html", {"form": form, "stations": Station.objects.exclude(paired_at=None)})
+
+
+@require_POST
+def revoke(request: HttpRequest, pk: int) -> HttpResponse:
+    station = get_object_or_404(Station, pk=pk)
+    Station.objects.filter(pk=pk).update(paired_at=None, code="", session=None)
+    control.announce(pk)
+    messages.success(request, f"{station.name} can no longer connect. To use it again, pair it with its new code.")
+    return redirect("stations")

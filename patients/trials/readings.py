@@ -1,0 +1,80 @@
+"""Add the spirometer's readings to a session's calibrating captures, several at once."""
+
+from typing import Any
+
+from django import forms
+from django.core.files.base import ContentFile
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+
+from breathing.errors import Refusal
+from breathing.spirometers import parse_export
+from breathing.tables import MAX_TABLE_BYTES
+from patients.models import Session, Trial
+from patients.trials.forms import ReadingForm
+from patients.trials.submit import correct_trial
+
+
+class _RowForm(ReadingForm):
+    def __init__(self, trial: Trial, data: Any, files: Any) -> None:
+        super().__init__(data, files, prefix=f"trial{trial.pk}", initial={"test": trial.test, "stage": trial.stage})
+        self.trial = trial
+        self.fields["test"].disabled = self.fields["stage"].disabled = True
+
+    @property
+    def is_filled(self) -> bool:
+        return bool(self.cleaned_data["spirometer_file"] or self.cleaned_data["typed_values"])
+
+
+class _OneFileForm(forms.Form):
+    one_file = forms.FileField(
+        label="One file that holds them all",
+        required=False,
+        help_text="Its manoeuvres go to these trials in order, so it must hold just these.",
+    )
+
+    def __init__(self, rows: list[_RowForm], data: Any, files: Any) -> None:
+        super().__init__(data, files)
+        self._rows = rows
+
+    def clean_one_file(self) -> ContentFile | None:
+        upload = self.cleaned_data["one_file"]
+        filled = any(row.is_valid() and row.is_filled for row in self._rows)
+        if not upload:
+            if not filled and all(row.is_valid() for row in self._rows):
+                raise forms.ValidationError("Choose a file or type a value for at least one trial.")
+            return None
+        tests = {row.trial.test_key for row in self._rows}
+        if filled or len(tests) > 1:
+            raise forms.ValidationError(
+                "One file can serve only when the trials are of one test and have no other reading."
+            )
+        content = upload.read(MAX_TABLE_BYTES + 1)
+        try:
+            count = len(parse_export(content, tests.pop()))
+        except Refusal as refusal:
+            raise forms.ValidationError(str(refusal)) from refusal
+        if count != len(self._rows):
+            raise forms.ValidationError(
+                f"The file holds {count} manoeuvres, for {len(self._rows)} trials. "
+                "Give it to each trial instead, with its number."
+            )
+        return ContentFile(content, upload.name)
+
+
+def add_readings(request: HttpRequest, pk: int) -> HttpResponse:
+    session = get_object_or_404(Session, pk=pk)
+    sent = (request.POST, request.FILES) if request.method == "POST" else (None, None)
+    rows = [_RowForm(trial, *sent) for trial in session.trials.all() if trial.awaits_reading]
+    if not rows:
+        return redirect(session)
+    form = _OneFileForm(rows, *sent)
+    if form.is_valid() and all(row.is_valid() for row in rows):
+        for number, row in enumerate(rows, start=1):
+            if one_file := form.cleaned_data["one_file"]:
+                correct_trial(row.trial, spirometer_file=one_file, blow_number=number, typed_values={})
+            elif row.is_filled:
+                correct_trial(row.trial, **row.cleaned_data)
+        return redirect(session)
+    context = {"patient": session.patient, "session": session, "form": form, "rows": rows}
+    return render(request, "trials/readings.html", context | {"row_errors": any(row.errors for row in rows)})

@@ -1,0 +1,72 @@
+"""Commands for the computer that has the camera. They need no database, and do not load Django."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+import typer
+
+from breathing.errors import Refusal
+from pft import startup
+from pft.cli.output import AsJson, print_json, print_warnings, progress
+
+commands = typer.Typer()
+_PANEL = "Cameras"
+
+CameraName = Annotated[str, typer.Option(help="realsense, kinect, auto, replay:REC or simulated.")]
+
+
+@commands.command(rich_help_panel=_PANEL)
+def station(
+    url: Annotated[str, typer.Argument(help="The clinic's address, as in a browser.")],
+    camera: CameraName = "auto",
+    folder: Annotated[Path | None, typer.Option(help="Where it keeps its token and unsent captures.")] = None,
+) -> None:
+    """Offer this computer's camera to the clinic, and capture when a browser asks."""
+    from worker.station import run_station
+
+    address = urlsplit(url if "://" in url else f"http://{url}")
+    if address.scheme not in ("http", "https") or not re.fullmatch(
+        r"([\w.-]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?", address.netloc
+    ):
+        raise Refusal(f"“{url}” is not a web address. Give the clinic's, as in http://clinic-server:8000.")
+    home = Path(os.environ.get("PFT_DATA_DIR") or startup.default_folder("-station")).expanduser()
+    folder = folder or home / "stations" / re.sub(r"\W", "-", address.netloc)
+    run_station(f"{address.scheme}://{address.netloc}", camera, folder, startup.stop_signalled())
+
+
+@commands.command(rich_help_panel=_PANEL)
+def record(
+    seconds: Annotated[float, typer.Option(min=0.1, max=1800)],
+    out: Annotated[Path, typer.Option(help="A new file, in the .pftr format.")],
+    camera: CameraName = "auto",
+    as_json: AsJson = False,
+) -> None:
+    """Record from a camera, with no server. Ctrl-C ends it early and keeps the frames."""
+    from breathing.cameras import open_camera
+    from breathing.recordings import native
+    from worker.station.take import count_dropped
+
+    if out.exists():
+        raise Refusal(f"{out} already exists. Choose a new name.")
+    stopping = startup.stop_signalled()
+    times_s: list[float] = []
+    with open_camera(camera) as live, out.open("xb") as file, progress("Recording") as advance:
+        writer = native.Writer(file, live.intrinsics, live.simulated)
+        for frame in live.frames:
+            elapsed_s = frame.time_s - (times_s[0] if times_s else frame.time_s)
+            if elapsed_s >= seconds - 1e-6 or stopping.is_set():
+                break
+            writer.add(frame)
+            times_s.append(frame.time_s)
+            advance(elapsed_s / seconds)
+        writer.finish()
+    dropped, duration_s = count_dropped(times_s), times_s[-1] - times_s[0] if times_s else 0.0
+    warnings = [f"{dropped} frames were dropped. Close other programs, and use a USB 3 port."] * bool(dropped)
+    warnings += ["This recording is simulated."] * live.simulated
+    if as_json:
+        return print_json({"frames": len(times_s), "dropped": dropped, "duration_s": duration_s, "warnings": warnings})
+    print(f"Recorded {len(times_s)} frames over {duration_s:.1f} s to {out}")
+    print_warnings(warnings)

@@ -1,0 +1,127 @@
+import sys
+import time
+from contextlib import nullcontext
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from breathing import cameras
+from breathing.cameras import azure_kinect, kinect_v2, open_camera, realsense
+from breathing.errors import Refusal
+from breathing.frames import Frame, Intrinsics
+from tests.shared import data
+
+
+@pytest.fixture
+def rs():
+    return pytest.importorskip("pyrealsense2")
+
+
+def test_realsense_through_the_real_sdk_until_it_is_unplugged(rs):
+    context, device = rs.context(), rs.software_device()
+    sensor = device.add_sensor("Depth")
+    profiles = []
+    for number, (width, fps) in enumerate([(1280, 30), (848, 15), (848, 30)]):
+        lens, stream = rs.intrinsics(), rs.video_stream()
+        lens.width, lens.height, lens.fx, lens.fy, lens.ppx, lens.ppy = width, 480, 425, 426, 420, 241
+        stream.type, stream.fmt, stream.bpp, stream.uid = rs.stream.depth, rs.format.z16, 2, number
+        stream.width, stream.height, stream.fps, stream.intrinsics = width, 480, fps, lens
+        profiles.append(sensor.add_video_stream(stream))
+    sensor.add_read_only_option(rs.option.depth_units, 0.00025)
+    device.add_to(context)
+    depths = np.random.default_rng(0).integers(0, 65536, (3, 480, 848), np.uint16)
+
+    with realsense.connect("", context=context) as recording:
+        for number, depth in enumerate(depths):
+            frame = rs.software_video_frame()
+            frame.pixels, frame.stride, frame.bpp, frame.frame_number = depth, 2 * 848, 2, number
+            frame.timestamp, frame.domain = 5000 + 40 * number, rs.timestamp_domain.hardware_clock
+            frame.profile = profiles[2].as_video_stream_profile()
+            sensor.on_video_frame(frame)
+        frames = [next(recording.frames) for _ in depths]
+        with pytest.raises(Refusal, match="USB cable"):
+            next(recording.frames)
+    assert recording.intrinsics == Intrinsics(425, 426, 420, 241, 0.00025)
+    assert [frame.time_s for frame in frames] == pytest.approx([5, 5.04, 5.08])
+    assert np.array_equal([frame.depth for frame in frames], depths)
+
+
+def test_realsense_with_no_camera(rs):
+    with pytest.raises(Refusal, match="USB 3"), realsense.connect("no such serial"):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("name", "remedy"),
+    [("realsense", "pip install pyrealsense2"), ("kinect", "pyk4a.*kinect-next"), ("webcam", "Choose")],
+)
+def test_a_missing_sdk_gets_its_remedy(name, remedy, monkeypatch):
+    monkeypatch.setattr(cameras, "find_spec", lambda package: None)
+    with pytest.raises(Refusal, match=remedy), open_camera(name):
+        pass
+
+
+class SdkError(Exception):
+    pass
+
+
+def then_unplugged(*values):
+    remaining = list(values)
+
+    def call(timeout_ms):
+        if not remaining:
+            raise SdkError
+        return remaining.pop(0)
+
+    return call
+
+
+def assert_one_frame_then_unplugged(recording):
+    assert (recording.intrinsics, next(recording.frames).time_s) == (Intrinsics(500, 501, 320, 288), 2.5)
+    with pytest.raises(Refusal, match="stopped sending"):
+        next(recording.frames)
+
+
+def test_azure_kinect_against_a_stand_in_for_its_sdk(monkeypatch):
+    stopped = []
+    device = SimpleNamespace(
+        start=lambda: None, stop=lambda: stopped.append(True), opened=True, is_running=True,
+        calibration=SimpleNamespace(get_camera_matrix=lambda _: np.array([[500, 0, 320], [0, 501, 288], [0, 0, 1]])),
+        get_capture=then_unplugged(SimpleNamespace(depth=None), SimpleNamespace(depth=np.ones((2, 2)), depth_timestamp_usec=2_500_000)),
+    )  # fmt: skip
+    names = SimpleNamespace(OFF=0, NFOV_UNBINNED=2, FPS_30=2, DEPTH=0)
+    enums = dict.fromkeys(("ColorResolution", "DepthMode", "FPS", "CalibrationType"), names)
+    monkeypatch.setitem(
+        sys.modules, "pyk4a", SimpleNamespace(Config=dict, PyK4A=lambda _: device, K4AException=SdkError, **enums)
+    )
+    with azure_kinect.connect("") as recording:
+        assert_one_frame_then_unplugged(recording)
+    assert stopped
+
+
+def test_kinect_v2_against_a_stand_in_for_its_sdk(monkeypatch):
+    frames = SimpleNamespace(depth=SimpleNamespace(data=np.ones((2, 2)), relative_time_ns=2_500_000_000))
+    sensor = SimpleNamespace(
+        wait_for_frames=then_unplugged(frames, frames),
+        mapper=SimpleNamespace(get_depth_camera_intrinsics=lambda: (500, 501, 320, 288)),
+    )
+    sdk = SimpleNamespace(
+        KinectSensor=lambda _: nullcontext(sensor), StreamType=SimpleNamespace(DEPTH=1), KinectError=SdkError
+    )
+    monkeypatch.setitem(sys.modules, "kinect_next", sdk)
+    monkeypatch.setattr(kinect_v2, "sys", SimpleNamespace(platform="win32"))
+    with kinect_v2.connect("") as recording:
+        assert_one_frame_then_unplugged(recording)
+
+
+def test_a_replay_waits_for_each_frames_time():
+    with open_camera(f"replay:{data('recorders/realsense.bag')}") as recording:
+        started_s = time.monotonic()
+        assert len(list(recording.frames)) == 2
+    assert time.monotonic() - started_s >= 0.166
+
+
+def test_a_clock_that_wraps_round_carries_on():
+    frames = cameras._on_a_rising_clock(Frame(time_s, None) for time_s in (99.8, 99.9, 99.9, 0.0, 0.1))
+    assert [frame.time_s for frame in frames] == pytest.approx([99.8, 99.9, 100, 100.1])

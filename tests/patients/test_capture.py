@@ -1,0 +1,133 @@
+import hashlib
+import uuid
+
+import pytest
+from asgiref.sync import async_to_sync
+from asgiref.testing import ApplicationCommunicator
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.utils import timezone
+
+from breathing.errors import Refusal
+from breathing.version import __version__
+from patients.capture import control, receiving
+from patients.models import Capture, Patient, Station
+from patients.models.station import hash_of
+from tests import support
+from worker.tasks import run_jobs
+
+TOKEN = "t" * 40
+KIND = {"test": "fvc", "stage": "pre", "calibrating": False}
+
+
+@pytest.fixture
+def station(session):
+    now = timezone.now()
+    session.date = timezone.localdate()
+    session.save()
+    online = {
+        "paired_at": now,
+        "seen_at": now + timezone.timedelta(hours=1),
+        "channel": "open",
+        "software_version": __version__,
+    }
+    return Station.objects.create(name="Room 1", token_hash=hash_of(TOKEN), **online)
+
+
+@pytest.fixture
+def other_session(patient):
+    other = Patient.objects.create(record_number="T-2", family_name="Other", birth_date=patient.birth_date, sex="M")
+    return other.sessions.create(date=timezone.localdate(), height_cm=180, weight_kg=80)
+
+
+def deliver(capture, number=0, traces=True):
+    content = support.recording_bytes(0, "fvc", number)
+    receiving.part_path(capture).write_bytes(content)
+    receiving.note_outcome(capture, {"frames": 1}, support.traces(0, "fvc", number).to_bytes() if traces else b"")
+    return receiving.store(capture, hashlib.sha256(content).hexdigest())
+
+
+def test_a_station_serves_one_patient_and_a_late_upload_still_lands_on_its_own(station, session, other_session):
+    first = control.start_capture(station.pk, session, **KIND)
+    assert control.start_capture(station.pk, session, **KIND) == first
+    with pytest.raises(Refusal, match="busy"):
+        control.start_capture(station.pk, other_session, **KIND)
+    with pytest.raises(Refusal, match="recording another patient"):
+        control.take_over(station.pk, other_session.pk)
+    receiving.note_outcome(first, {"frames": 1}, b"")
+    control.take_over(station.pk, other_session.pk)
+    control.start_capture(station.pk, other_session, **KIND)
+    assert deliver(first, traces=False)
+    assert (session.trials.count(), other_session.trials.count()) == (1, 0)
+
+
+def test_yesterdays_session_cannot_capture(station, session):
+    session.date -= timezone.timedelta(days=1)
+    with pytest.raises(Refusal, match="not today"):
+        control.start_capture(station.pk, session, **KIND)
+
+
+def test_analysis_starts_from_the_traces_and_a_garbled_upload_is_sent_again(station, session):
+    capture = control.start_capture(station.pk, session, **KIND)
+    receiving.note_outcome(capture, {"frames": 1}, support.traces().to_bytes())
+    run_jobs()
+    assert session.trials.get().state == "waiting"
+    receiving.part_path(capture).write_bytes(b"garbled")
+    assert not receiving.store(capture, "another checksum")
+    assert receiving.part_path(capture).read_bytes() == b""
+    assert deliver(capture)
+    assert deliver(capture)
+    assert session.trials.get().recording.read() == support.recording_bytes(0, "fvc", 0)
+
+
+def test_a_discarded_capture_leaves_nothing(station, session):
+    capture = control.start_capture(station.pk, session, **KIND)
+    control.discard_capture(capture)
+    assert deliver(capture)
+    assert not session.trials.exists()
+    assert not receiving.part_path(capture).exists()
+
+
+def test_one_file_gives_several_calibrating_captures_their_readings(station, session, nurse):
+    for number in range(2):
+        deliver(control.start_capture(station.pk, session, **KIND | {"calibrating": True}), number)
+    run_jobs()
+    assert "2 trials are waiting" in nurse.get(session.get_absolute_url()).text
+    blows, url = (
+        [support.simulated(0, "fvc", number).spirometer_csv() for number in range(2)],
+        f"/sessions/{session.pk}/readings/",
+    )
+    assert "at least one trial" in nurse.post(url).text
+    assert "holds 1 manoeuvres, for 2" in nurse.post(url, {"one_file": SimpleUploadedFile("a.csv", blows[0])}).text
+    nurse.post(url, {"one_file": SimpleUploadedFile("a.csv", b"".join(blows))})
+    run_jobs()
+    assert session.patient.calibration().trials.count() == 2
+
+
+@async_to_sync
+async def opens(path, token=None):
+    from pft.asgi import application
+
+    headers = [(b"host", b"localhost"), *([(b"authorization", f"Bearer {token}".encode())] if token else [])]
+    socket = ApplicationCommunicator(
+        application, {"type": "websocket", "path": path, "headers": headers, "query_string": b""}
+    )
+    await socket.send_input({"type": "websocket.connect"})
+    answer = await socket.receive_output(20)
+    await socket.send_input({"type": "websocket.disconnect", "code": 1000})
+    await socket.wait(20)
+    return answer["type"] == "websocket.accept"
+
+
+def test_a_token_opens_only_its_own_stations_sockets(station, session, client):
+    upload = f"/ws/station/captures/{control.start_capture(station.pk, session, **KIND).pk}/"
+    assert opens(upload, TOKEN)
+    closed = [
+        (upload, None), (upload, "x" * 40), ("/ws/station/", None), (f"/ws/station/captures/{uuid.uuid4()}/", TOKEN),
+        (f"/ws/sessions/{session.pk}/stations/{station.pk}/", TOKEN), (f"/ws/patients/{session.patient_id}/progress/", TOKEN),
+    ]  # fmt: skip
+    assert [attempt for attempt in closed if opens(*attempt)] == []
+    assert client.get("/", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 302
+    assert "Müller" not in str(control.orders_for(Station.objects.get()))
+    Station.objects.update(paired_at=None)
+    assert not opens(upload, TOKEN)
+    assert Capture.objects.get().state == "recording"

@@ -1,0 +1,152 @@
+"""Read the camera without ever waiting for the disk, and feed its frames to the capture in progress."""
+
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from breathing.cameras import Cue, is_real, open_camera
+from breathing.errors import Refusal
+from breathing.frames import Frame, Recording
+from worker.station.spool import INTERRUPTED, Spooled
+from worker.station.take import Take
+
+_BACKLOG_FRAMES = 120
+_RETRY_S = 2
+logger = logging.getLogger(__name__)
+
+Send = Callable[[dict[str, Any] | bytes], None]
+
+
+@dataclass(frozen=True)
+class _Order:
+    spooled: Spooled
+    cue: Cue
+
+
+class Pipeline:
+    """Everything that touches the take runs on one thread, in the order that it was queued."""
+
+    def __init__(self, camera_name: str, send: Send) -> None:
+        self.problem = "The camera is starting."
+        self.latest: tuple[Recording, Frame] | None = None
+        self.take: Take | None = None
+        self._camera_name, self._send = camera_name, send
+        self._steps: queue.Queue[Callable[[], None] | None] = queue.Queue()
+        self._orders: queue.Queue[_Order] = queue.Queue()
+        self._stop_asked: set[str] = set()
+        self._sent = 0
+        self._closing, self._wanted = threading.Event(), threading.Event()
+        self._threads = [threading.Thread(target=run, daemon=True) for run in (self._read, self._work)]
+        for thread in self._threads:
+            thread.start()
+
+    def start(self, spooled: Spooled, cue: Cue) -> None:
+        self._orders.put(_Order(spooled, cue))
+
+    def stop(self, capture_id: str) -> None:
+        self._stop_asked.add(capture_id)
+
+    def watch(self, watched: bool) -> None:
+        """A replayed or simulated camera rests while nobody looks."""
+        (self._wanted.set if watched else self._wanted.clear)()
+
+    def send_all_samples(self) -> None:
+        self._steps.put(lambda: self._tell(first=0))
+
+    def close(self) -> None:
+        self._closing.set()
+        self._steps.put(lambda: self._finish(INTERRUPTED))
+        self._steps.put(None)
+        for thread in reversed(self._threads):
+            thread.join(2)
+
+    def _read(self) -> None:
+        order = None
+        while not self._closing.is_set():
+            try:
+                with open_camera(self._camera_name, order.cue if order else None) as camera:
+                    pending, order = order, None
+                    order = self._stream(camera, pending)
+                self._steps.put(self._finish)
+                self._closing.wait(0 if order else 0.2)  # a very short replay would otherwise spin
+            except Refusal as refusal:
+                self._fail(str(refusal), order)
+                order = None
+                self._closing.wait(_RETRY_S)
+
+    def _stream(self, camera: Recording, order: _Order | None) -> _Order | None:
+        """Returns an order if the camera must start again from its beginning to carry it out."""
+        acted, performing = not is_real(self._camera_name), order is not None
+        for frame in camera.frames:
+            self.latest, self.problem = (camera, frame), ""
+            while (
+                acted and not (performing or self._wanted.is_set() or self._closing.is_set()) and self._orders.empty()
+            ):
+                time.sleep(0.02)
+            if order is None and not self._orders.empty():
+                order = self._orders.get()
+                if acted:
+                    return order
+            if order:
+                self._steps.put(partial(self._begin, order, camera))
+                order = None
+            if self._steps.qsize() < _BACKLOG_FRAMES:
+                self._steps.put(partial(self._add, frame, time.time()))
+            elif take := self.take:
+                take.overruns += 1
+            if self._closing.is_set():
+                break
+        return None
+
+    def _fail(self, problem: str, order: _Order | None) -> None:
+        self.latest, self.problem = None, problem
+        self._send({"type": "status", "problem": problem})
+        self._steps.put(lambda: self._finish(problem))
+        for unstarted in [order, *(self._orders.get() for _ in range(self._orders.qsize()))]:
+            if unstarted:
+                unstarted.spooled.end({"frames": 0, "problem": problem})
+
+    def _work(self) -> None:
+        while step := self._steps.get():
+            step()
+
+    def _begin(self, order: _Order, camera: Recording) -> None:
+        self._finish()
+        try:
+            self.take, self._sent = Take(order.spooled, camera, order.cue.test), 0
+        except OSError as error:
+            order.spooled.end({"frames": 0, "problem": _disk_problem(error)})
+
+    def _add(self, frame: Frame, arrived_s: float) -> None:
+        if (take := self.take) is None:
+            return
+        try:
+            take.add(frame, arrived_s)
+        except OSError as error:
+            return self._finish(_disk_problem(error))
+        except Exception:  # the frames are on disk, and the worker will say what is wrong with them
+            logger.exception("A frame could not be reduced.")
+            return self._finish("The station could not follow the chest. The frames written until then were kept.")
+        self._tell(self._sent)
+        if take.is_over or take.spooled.id in self._stop_asked:
+            self._finish()
+
+    def _tell(self, first: int) -> None:
+        if self.take:
+            news = self.take.news(first)
+            self._sent = first + len(news["samples"])
+            self._send(news)
+
+    def _finish(self, problem: str = "") -> None:
+        take, self.take = self.take, None
+        if take:
+            take.finish(problem)
+
+
+def _disk_problem(error: OSError) -> str:
+    return f"The station could not write to its disk ({error.strerror}). Free some space there, and record again."

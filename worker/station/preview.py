@@ -1,0 +1,49 @@
+"""The picture and the seating hints, made only while a browser is watching."""
+
+import threading
+import time
+
+import numpy as np
+
+from breathing.chest import Chest, find_chest
+from breathing.chest.seating import Seat, seating_hints
+from breathing.report.picture import as_jpeg, depth_picture
+from worker.station.pipeline import Pipeline, Send
+
+_PICTURE_S, _PICTURE_IN_CAPTURE_S, _SEARCH_S = 0.1, 0.33, 0.6
+_WIDTH = 384
+
+
+class Preview:
+    def __init__(self, pipeline: Pipeline, send: Send) -> None:
+        self.watched = False
+        self.calibrated_seat: Seat | None = None
+        self._pipeline, self._send = pipeline, send
+        self._chest: Chest | None = None
+        self._searched_s = 0.0
+
+    def run(self, stopping: threading.Event) -> None:
+        while not stopping.wait(_PICTURE_IN_CAPTURE_S if self._pipeline.take else _PICTURE_S):
+            if self.watched:
+                self._show()
+
+    def _show(self) -> None:
+        if (latest := self._pipeline.latest) is None:
+            return
+        camera, frame = latest
+        depth_m = frame.depth * np.float32(camera.intrinsics.depth_unit_m)
+        if take := self._pipeline.take:
+            # The search is slow, and would compete with the capture and then with its analysis.
+            self._chest, self._searched_s = take.builder.chest, time.monotonic() + 1
+        elif time.monotonic() - self._searched_s > _SEARCH_S:
+            self._chest = find_chest(depth_m, camera.intrinsics)
+            self._searched_s = time.monotonic()
+            self._send(
+                {"type": "hints", "hints": seating_hints(depth_m, camera.intrinsics, self._chest, self.calibrated_seat)}
+            )
+        chest = self._chest
+        self._send(
+            as_jpeg(
+                depth_picture(depth_m, chest.distance_m if chest else 1.5, chest.box if chest else None, _WIDTH), 70
+            )
+        )
