@@ -1,8 +1,9 @@
 """Prompts that follow the breathing as it happens, and tell when the manoeuvre is over."""
 
+import math
 from collections import deque
 from enum import StrEnum
-from statistics import fmean, median
+from statistics import fmean, linear_regression, median
 
 from breathing.spirometry import Test
 
@@ -10,6 +11,7 @@ _LEAST_BREATH_MM = 0.8
 _QUIET_BREATHS = {"fvc": 3, "svc": 4}
 _PATIENCE_S = 30  # for quiet breaths too faint to count
 _LONGEST_BLOW_S = 15
+_RECENT_S = 1.4
 
 
 class Phase(StrEnum):
@@ -54,7 +56,7 @@ class Coach:
         if self._start_s is None:
             self._start_s, self._low, self._high, self._rest = time_s, depth_mm, depth_mm, depth_mm
         self._recent.append((time_s, depth_mm))
-        while self._recent[0][0] < time_s - 1.4:
+        while self._recent[0][0] < time_s - _RECENT_S:
             self._recent.popleft()
         level = self._level_at(time_s)
         if self.phase is Phase.QUIET:
@@ -66,6 +68,10 @@ class Coach:
     def _level_at(self, time_s: float) -> float:
         near = [mm for at_s, mm in self._recent if time_s - 0.15 <= at_s <= time_s]
         return fmean(near) if near else min(self._recent, key=lambda sample: abs(sample[0] - time_s))[1]
+
+    def _recent_mm_per_s(self) -> float:
+        """A fitted slope, because two noisy samples often agree by chance."""
+        return linear_regression(*zip(*self._recent, strict=True)).slope if len(self._recent) > 2 else math.inf
 
     @property
     def _tidal_mm(self) -> float:
@@ -95,7 +101,7 @@ class Coach:
             settled = breathing_in and self._level_at(time_s - 0.3) - level < 0.01 * size_mm
             return Phase.DONE if settled or time_s - self._since_s > 5 else self.phase
         if self.phase is Phase.KEEP_GOING:
-            level_second = time_s - self._since_s > 1.2 and abs(level - self._level_at(time_s - 1)) < 0.007 * size_mm
+            level_second = time_s - self._since_s > _RECENT_S and abs(self._recent_mm_per_s()) < 0.006 * size_mm
             emptied = self._empty > self._rest + 0.08 * size_mm
             if breathing_in and not emptied:  # only a sigh
                 self._exhaling, self._low, self._high, self.share_out = False, level, self._empty, 0.0

@@ -27,6 +27,10 @@ def _stop_with_parent() -> None:
 def web(host: str, port: str) -> None:
     import uvicorn
 
+    start_django()
+    from worker.tasks import wake
+
+    wake()  # connects to the broker now, so that the first result of the day does not wait for that
     # No access log: it would hold the first account's link.
     uvicorn.run(
         "pft.asgi:application", host=host, port=int(port), lifespan="off", log_config=None, access_log=False,

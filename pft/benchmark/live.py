@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cv2
 import numpy as np
@@ -23,6 +23,9 @@ from breathing.frames import Recording
 from breathing.recordings import native, open_recording
 from breathing.simulation import KINECT_V2, Lens, random_person, simulate_trial
 from pft import startup
+
+if TYPE_CHECKING:
+    from patients.models import Session
 
 _LENSES = (KINECT_V2, Lens(848, 480, 425.0))
 # Notes when each frame's sample is drawn, and when the second trial's values appear.
@@ -72,37 +75,48 @@ def run() -> list[dict[str, Any]]:
         from django.core.management import call_command
 
         call_command("migrate", verbosity=0)
-        return [row for lens in _LENSES for row in _run_at(lens, Path(folder))]
+        prepared = [_prepare(lens, Path(folder)) for lens in _LENSES]
+        return [row for replay, session in prepared for row in _measure(replay, session)]
 
 
-def _run_at(lens: Lens, folder: Path) -> list[dict[str, Any]]:
+def _prepare(lens: Lens, folder: Path) -> tuple[Path, "Session"]:
+    """A recording to replay, and a session whose patient it calibrates."""
     from django.core.files.base import ContentFile, File
-    from django.test import Client
     from django.utils import timezone
 
-    from patients.models import Capture, Patient, Staff
+    from patients.models import Patient
     from patients.trials.submit import add_trial
 
-    size = f"{lens.width} x {lens.height}"
     trial = simulate_trial(random_person(0), "fvc", 0, lens=lens)
-    native.write(trial.recording(), replay := folder / f"{lens.width}{native.SUFFIX}")
+    native.write(trial.recording(), replay := folder / f"{lens.width} x {lens.height}{native.SUFFIX}")
     born = datetime.date(1970, 1, 1)
     patient = Patient.objects.create(
-        record_number=size, family_name="Benchmark", birth_date=born, sex="F", simulated=True
+        record_number=replay.stem, family_name="Benchmark", birth_date=born, sex="F", simulated=True
     )
     session = patient.sessions.create(date=timezone.localdate(), height_cm=170, weight_kg=70)
-    (client := Client()).force_login(Staff.objects.get_or_create(username="benchmark")[0])
-    with _serving(replay) as (url, server_id), replay.open("rb") as file:
+    with replay.open("rb") as file:
         add_trial(
             session,
             "fvc",
             recording=File(file, replay.name),
             spirometer_file=ContentFile(trial.spirometer_csv(), "a.csv"),
         )
-        # On a thread of its own, because Django will not work beside Playwright's event loop.
-        with ThreadPoolExecutor(1) as pool:
-            page_url, cookie = f"{url}/sessions/{session.pk}/capture/", client.cookies["sessionid"].value
-            timing, growth = pool.submit(_capture, page_url, cookie, server_id).result()
+    return replay, session
+
+
+def _measure(replay: Path, session: "Session") -> list[dict[str, Any]]:
+    from django.test import Client
+
+    from patients.models import Capture, Job, Staff
+
+    size = replay.stem
+    (client := Client()).force_login(Staff.objects.get_or_create(username="benchmark")[0])
+    # The browser has a thread of its own, because Django will not work beside Playwright's event loop.
+    with _serving(replay) as (url, server_id), ThreadPoolExecutor(1) as pool:
+        while Job.objects.unfinished().exists():
+            time.sleep(0.2)
+        page_url, cookie = f"{url}/sessions/{session.pk}/capture/", client.cookies["sessionid"].value
+        timing, growth = pool.submit(_capture, page_url, cookie, server_id).result()
     capture = Capture.objects.get(session=session)
     return [
         _row(f"{size}: frames dropped by us, of {capture.frames}", capture.overruns or 0, "frames", 0),
@@ -137,8 +151,6 @@ def _capture(url: str, cookie: str, server_id: int) -> tuple[dict[str, Any], flo
         page.context.add_cookies([{"name": "sessionid", "value": cookie, "url": url.split("/sessions/")[0]}])
         page.set_default_timeout(120_000)
         page.goto(url)
-        page.locator("#latest [data-measure]").first.wait_for()
-        page.locator("#live progress").wait_for(state="detached")
         page.get_by_text("Well placed.").wait_for()
         page.get_by_label("With a spirometer").uncheck()
         page.evaluate(_STOPWATCH)

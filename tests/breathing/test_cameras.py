@@ -29,6 +29,8 @@ def test_realsense_through_the_real_sdk_until_it_is_unplugged(rs):
         stream.width, stream.height, stream.fps, stream.intrinsics = width, 480, fps, lens
         profiles.append(sensor.add_video_stream(stream))
     sensor.add_read_only_option(rs.option.depth_units, 0.00025)
+    kept = []  # the context holds a software device only weakly
+    context.set_devices_changed_callback(lambda change: kept.append(change.get_new_devices()))
     device.add_to(context)
     depths = np.random.default_rng(0).integers(0, 65536, (3, 480, 848), np.uint16)
 
@@ -45,6 +47,16 @@ def test_realsense_through_the_real_sdk_until_it_is_unplugged(rs):
     assert recording.intrinsics == Intrinsics(425, 426, 420, 241, 0.00025)
     assert [frame.time_s for frame in frames] == pytest.approx([5, 5.04, 5.08])
     assert np.array_equal([frame.depth for frame in frames], depths)
+
+
+def test_realsense_through_the_real_sdk_playing_a_file(rs):
+    context = rs.context()
+    playback = context.load_device(str(data("recorders/realsense.db3")))
+    with realsense.connect("", context=context) as recording:
+        frame = next(recording.frames)
+    assert playback.file_name()
+    assert (int(frame.depth.sum()), frame.time_s) == (357542766, pytest.approx(360.815089))
+    assert recording.intrinsics.fx == pytest.approx(390.431, abs=0.001)
 
 
 def test_realsense_with_no_camera(rs):
@@ -86,10 +98,15 @@ def assert_one_frame_then_unplugged(recording):
 def test_azure_kinect_against_a_stand_in_for_its_sdk(monkeypatch):
     stopped = []
     device = SimpleNamespace(
-        start=lambda: None, stop=lambda: stopped.append(True), opened=True, is_running=True,
+        start=lambda: None,
+        stop=lambda: stopped.append(True),
+        opened=True,
+        is_running=True,
         calibration=SimpleNamespace(get_camera_matrix=lambda _: np.array([[500, 0, 320], [0, 501, 288], [0, 0, 1]])),
-        get_capture=then_unplugged(SimpleNamespace(depth=None), SimpleNamespace(depth=np.ones((2, 2)), depth_timestamp_usec=2_500_000)),
-    )  # fmt: skip
+        get_capture=then_unplugged(
+            SimpleNamespace(depth=None), SimpleNamespace(depth=np.ones((2, 2)), depth_timestamp_usec=2_500_000)
+        ),
+    )
     names = SimpleNamespace(OFF=0, NFOV_UNBINNED=2, FPS_30=2, DEPTH=0)
     enums = dict.fromkeys(("ColorResolution", "DepthMode", "FPS", "CalibrationType"), names)
     monkeypatch.setitem(

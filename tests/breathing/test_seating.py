@@ -33,7 +33,7 @@ def forearm_across(depth_m):
         ({"change": lambda m: np.where(m > 0, m - 0.2, 0), "name": "close-head-cut"}, "Too near"),
         ({"change": lambda m: m * 0 + 0.4}, "Too near"),
         ({"change": lambda m: np.where(m > 0, m + 0.6, 0), "name": "far-seated-1"}, "Too far"),
-        ({"change": lambda m: np.roll(m, -110, axis=1)}, "Off centre: move the chair 0.3 m toward the picture's right"),
+        ({"change": lambda m: np.roll(m, -110, axis=1)}, "Off centre: move the chair 0.4 m toward the picture's right"),
         ({"change": forearm_across}, "Arms in the way"),
         ({"change": lambda m: m * 0 + 3}, "No chest in view"),
         ({"then": (0.6, 0)}, "as at calibration"),

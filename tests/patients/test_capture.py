@@ -122,9 +122,13 @@ def test_a_token_opens_only_its_own_stations_sockets(station, session, client):
     upload = f"/ws/station/captures/{control.start_capture(station.pk, session, **KIND).pk}/"
     assert opens(upload, TOKEN)
     closed = [
-        (upload, None), (upload, "x" * 40), ("/ws/station/", None), (f"/ws/station/captures/{uuid.uuid4()}/", TOKEN),
-        (f"/ws/sessions/{session.pk}/stations/{station.pk}/", TOKEN), (f"/ws/patients/{session.patient_id}/progress/", TOKEN),
-    ]  # fmt: skip
+        (upload, None),
+        (upload, "x" * 40),
+        ("/ws/station/", None),
+        (f"/ws/station/captures/{uuid.uuid4()}/", TOKEN),
+        (f"/ws/sessions/{session.pk}/stations/{station.pk}/", TOKEN),
+        (f"/ws/patients/{session.patient_id}/progress/", TOKEN),
+    ]
     assert [attempt for attempt in closed if opens(*attempt)] == []
     assert client.get("/", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 302
     assert "Müller" not in str(control.orders_for(Station.objects.get()))

@@ -19,7 +19,7 @@ def test_dropped_frames_are_counted_from_timestamps():
     assert count_dropped([0, 0.034, 0.066, 0.1, 0.2, 0.233]) == 2
 
 
-@pytest.mark.parametrize("name", ["clinic-a", "clinic-b", "close-head-cut"])
+@pytest.mark.parametrize("name", ["clinic-a", "clinic-b", "close-head-cut", "close-half-body", "standing-in-room"])
 def test_a_real_frame_takes_at_most_three_quarters_of_its_png(name):
     assert size_against_png(shared.data(f"frames/{name}"))["value"] <= 0.75
 

@@ -171,7 +171,7 @@ class _Link:
         if problem := (self._status()["problem"] if capture["fresh"] and wanted else _NOT_STARTED):
             spooled.end({"frames": 0, "problem": problem})
         else:
-            self._pipeline.start(spooled, Cue(**capture["cue"]))
+            self._pipeline.start(spooled, Cue(**capture["cue"]), self._preview.chest)
 
     def _upload(self, spooled: Spooled) -> None:
         self._known.add(spooled.id)

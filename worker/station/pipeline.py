@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from breathing.cameras import Cue, is_real, open_camera
+from breathing.chest import Chest
 from breathing.errors import Refusal
 from breathing.frames import Frame, Recording
 from worker.station.spool import INTERRUPTED, Spooled
@@ -26,6 +27,7 @@ Send = Callable[[dict[str, Any] | bytes], None]
 class _Order:
     spooled: Spooled
     cue: Cue
+    chest: Chest | None
 
 
 class Pipeline:
@@ -45,8 +47,8 @@ class Pipeline:
         for thread in self._threads:
             thread.start()
 
-    def start(self, spooled: Spooled, cue: Cue) -> None:
-        self._orders.put(_Order(spooled, cue))
+    def start(self, spooled: Spooled, cue: Cue, chest: Chest | None = None) -> None:
+        self._orders.put(_Order(spooled, cue, chest))
 
     def stop(self, capture_id: str) -> None:
         self._stop_asked.add(capture_id)
@@ -118,7 +120,7 @@ class Pipeline:
     def _begin(self, order: _Order, camera: Recording) -> None:
         self._finish()
         try:
-            self.take, self._sent = Take(order.spooled, camera, order.cue.test), 0
+            self.take, self._sent = Take(order.spooled, camera, order.cue.test, order.chest), 0
         except OSError as error:
             order.spooled.end({"frames": 0, "problem": _disk_problem(error)})
 

@@ -19,7 +19,7 @@ class Preview:
         self.watched = False
         self.calibrated_seat: Seat | None = None
         self._pipeline, self._send = pipeline, send
-        self._chest: Chest | None = None
+        self.chest: Chest | None = None
         self._searched_s = 0.0
 
     def run(self, stopping: threading.Event) -> None:
@@ -34,14 +34,14 @@ class Preview:
         depth_m = frame.depth * np.float32(camera.intrinsics.depth_unit_m)
         if take := self._pipeline.take:
             # The search is slow, and would compete with the capture and then with its analysis.
-            self._chest, self._searched_s = take.builder.chest, time.monotonic() + 1
+            self.chest, self._searched_s = take.builder.chest or self.chest, time.monotonic() + 1
         elif time.monotonic() - self._searched_s > _SEARCH_S:
-            self._chest = find_chest(depth_m, camera.intrinsics)
+            self.chest = find_chest(depth_m, camera.intrinsics)
             self._searched_s = time.monotonic()
             self._send(
-                {"type": "hints", "hints": seating_hints(depth_m, camera.intrinsics, self._chest, self.calibrated_seat)}
+                {"type": "hints", "hints": seating_hints(depth_m, camera.intrinsics, self.chest, self.calibrated_seat)}
             )
-        chest = self._chest
+        chest = self.chest
         self._send(
             as_jpeg(
                 depth_picture(depth_m, chest.distance_m if chest else 1.5, chest.box if chest else None, _WIDTH), 70

@@ -2,16 +2,19 @@
 
 import math
 import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from breathing.chest import Chest
 from breathing.coaching import Coach, Phase
 from breathing.frames import Frame, Recording
 from breathing.recordings import native
 from breathing.spirometry import Test
 from breathing.traces import TraceBuilder
+from breathing.traces.chest_wall import ChestWall
 from worker.station.spool import Spooled
 
 LONGEST_S = 120
@@ -25,14 +28,22 @@ def count_dropped(times_s: list[float]) -> int:
 
 
 class Take:
-    def __init__(self, spooled: Spooled, camera: Recording, test: Test) -> None:
+    """The traces are made on a thread of their own, because finding the chest takes several frames' time.
+
+    The live curve does not wait for that: it starts at once, from the chest that the preview last saw.
+    """
+
+    def __init__(self, spooled: Spooled, camera: Recording, test: Test, previewed: Chest | None) -> None:
         self.spooled = spooled
         self.builder = TraceBuilder(camera.intrinsics)
         self.overruns = 0  # frames that the station itself had no time for
-        self._simulated = camera.simulated
+        self._camera, self._previewed = camera, previewed
         self._coach = Coach(test)
         self._file = spooled.recording_path.open("wb")
         self._writer = native.Writer(self._file, camera.intrinsics, camera.simulated)
+        self._tracing = ThreadPoolExecutor(1)
+        self._traced_whole = True
+        self._wall: ChestWall | None = None
         self._times_s: list[float] = []
         self._samples: list[tuple[float, float]] = []
         self._arrived_s = 0.0
@@ -40,21 +51,35 @@ class Take:
     def add(self, frame: Frame, arrived_s: float) -> None:
         self._writer.add(frame)
         self._times_s.append(frame.time_s)
-        self.builder.add(frame)
         self._arrived_s = arrived_s
-        if (latest := self.builder.latest()) and math.isfinite(latest[1]):
-            self._coach.add(*latest)
-            self._samples.append((round(latest[0], 3), round(latest[1], 3)))
+        intrinsics = self._camera.intrinsics
+        if self._wall is None and (chest := self._previewed or self.builder.chest):
+            self._wall = ChestWall(frame.depth * np.float32(intrinsics.depth_unit_m), intrinsics, chest)
+        if self._wall and math.isfinite(depth_mm := self._wall.reduce(frame.depth)[0]):
+            self._coach.add(self._elapsed_s, depth_mm)
+            self._samples.append((round(self._elapsed_s, 3), round(depth_mm, 3)))
+        elif not self._samples:  # the first frame was blank, or the patient has moved since the preview
+            self._wall = self._previewed = None
+        self._tracing.submit(self._trace, frame)
+
+    def _trace(self, frame: Frame) -> None:
+        try:
+            self.builder.add(frame)
+        except Exception:  # the frames are on disk, and the worker will start from those instead
+            self._traced_whole = False
+
+    @property
+    def _elapsed_s(self) -> float:
+        return self._times_s[-1] - self._times_s[0] if self._times_s else 0.0
 
     @property
     def is_over(self) -> bool:
         """A capture is never tried again, so one with nobody in it stops early and says so."""
-        limit_s = LONGEST_S if self.builder.chest else _NO_CHEST_S
-        return self._coach.phase is Phase.DONE or self.builder.duration_s > limit_s
+        return self._coach.phase is Phase.DONE or self._elapsed_s > (LONGEST_S if self.builder.chest else _NO_CHEST_S)
 
     def news(self, first: int) -> dict[str, Any]:
         """The samples from number `first` on. From 0, a reloaded page can draw the whole curve."""
-        hidden = not self._samples or self.builder.duration_s - self._samples[-1][0] > 0.5
+        hidden = not self._samples or self._elapsed_s - self._samples[-1][0] > 0.5
         return {
             "type": "samples",
             "capture": self.spooled.id,
@@ -63,7 +88,7 @@ class Take:
             "phase": self._coach.phase,
             "prompt": self._coach.prompt,
             "share_out": round(self._coach.share_out, 3),
-            "hidden": hidden and self.builder.duration_s > 1,
+            "hidden": hidden and self._elapsed_s > 1,
             "arrived_s": self._arrived_s,
         }
 
@@ -71,7 +96,9 @@ class Take:
         with suppress(OSError):  # a full disk has been reported, and the file opens up to its last whole frame
             self._writer.finish()
         outcome = {"frames": len(self._times_s), "dropped": count_dropped(self._times_s), "overruns": self.overruns}
-        traces = self.builder.traces(self._simulated, []).to_bytes() if self.builder.chest else b""
+        self._tracing.shutdown()
+        whole = self.builder.chest and self._traced_whole
+        traces = self.builder.traces(self._camera.simulated, []).to_bytes() if whole else b""
         self.spooled.end(outcome | {"problem": problem}, traces)
         with suppress(OSError), self._file:
             os.fsync(self._file.fileno())
