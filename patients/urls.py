@@ -31,6 +31,7 @@ urlpatterns = [
     path("sessions/<int:pk>/capture/take-over/", capture.start, {"take_over": True}),
     path("captures/<uuid:pk>/stop/", capture.end, {"discard": False}),
     path("captures/<uuid:pk>/discard/", capture.end, {"discard": True}),
+    path("captures/<uuid:pk>/simulated.csv", capture.simulated_reading, name="simulated_reading"),
     path("stations/", capture.stations, name="stations"),
     path("stations/<int:pk>/revoke/", capture.revoke, name="revoke_station"),
     path("trials/<int:pk>/", trials.trial, name="trial"),

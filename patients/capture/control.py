@@ -105,16 +105,16 @@ def orders_for(station: Station) -> dict[str, Any]:
             "id": str(capture.pk),
             "stop": capture.state == Capture.State.STOPPING,
             "fresh": timezone.now() - capture.created_at < _FRESH,
-            "cue": {"test": capture.test, **(_acting(capture) if station.camera == "simulated" else {})},
+            "cue": {"test": capture.test, **(acted_by(capture) if station.camera == "simulated" else {})},
         },
     }  # fmt: skip
 
 
-def _acting(capture: Capture) -> dict[str, int]:
+def acted_by(capture: Capture) -> dict[str, int]:
     """The demo's record numbers name their simulated bodies, so that a live trial fits the calibration."""
     patient = capture.session.patient
     seed = re.fullmatch(r"SIM-(\d+)", patient.record_number)
-    return {"person": int(seed[1]) if seed else 100 + patient.pk, "trial": 100 + capture.station.captures.count()}
+    return {"person": int(seed[1]) if seed else 100 + patient.pk, "trial": capture.pk.int % 10**6}
 
 
 def _typical(patient: Patient, part: str) -> dict[str, float] | None:

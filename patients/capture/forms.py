@@ -10,7 +10,7 @@ class StartForm(forms.Form):
     station = forms.ModelChoiceField(Station.objects.exclude(paired_at=None))
     test = forms.ChoiceField(choices=TEST_NAMES, widget=forms.RadioSelect)
     stage = forms.ChoiceField(label="Bronchodilator", choices=Trial.Stage.choices, widget=forms.RadioSelect)
-    calibrating = forms.BooleanField(label="With a spirometer, to calibrate", required=False)
+    calibrating = forms.BooleanField(label="With a spirometer", required=False)
 
 
 class PairingForm(forms.Form):

@@ -6,6 +6,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
+from breathing.cameras import Cue, simulated
 from breathing.errors import Refusal
 from patients.capture import control
 from patients.capture.forms import PairingForm, StartForm
@@ -70,6 +71,15 @@ def start(request: HttpRequest, pk: int, take_over: bool = False) -> HttpRespons
 def end(request: HttpRequest, pk: UUID, discard: bool) -> HttpResponse:
     (control.discard_capture if discard else control.stop_capture)(get_object_or_404(Capture, pk=pk))
     return JsonResponse({})
+
+
+def simulated_reading(request: HttpRequest, pk: UUID) -> HttpResponse:
+    """The demo has no spirometer, so it offers the file that one would have written."""
+    capture = get_object_or_404(Capture.objects.exclude(trial=None), pk=pk, camera="simulated")
+    assert capture.trial is not None
+    headers = {"Content-Disposition": f'attachment; filename="simulated-trial-{capture.trial.number}.csv"'}
+    acted = simulated.acted_trial(Cue(capture.trial.test_key, **control.acted_by(capture)))
+    return HttpResponse(acted.spirometer_csv(), content_type="text/csv", headers=headers)
 
 
 def stations(request: HttpRequest) -> HttpResponse:

@@ -43,6 +43,11 @@ def headline(measurement: Measurement) -> list[Row]:
 
 
 @register.filter
+def span(interval: list[float] | None) -> str:
+    return " to ".join(f"{end:.2f}" for end in interval or [])
+
+
+@register.filter
 def measure(value: float | str | None, key: str) -> str:
     """A value with its unit, or a dash."""
     return f"{MEASURES[key].format(value)} {MEASURES[key].unit}".strip() if isinstance(value, int | float) else "–"

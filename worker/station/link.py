@@ -58,7 +58,8 @@ class _Link:
         self._preview = Preview(self._pipeline, self._send)
 
     def run(self) -> None:
-        threading.Thread(target=self._preview.run, args=[self._stopping], daemon=True).start()
+        previewing = threading.Thread(target=self._preview.run, args=[self._stopping], daemon=True)
+        previewing.start()
         for spooled in self._spool.left_over():
             self._upload(spooled)
         try:
@@ -77,6 +78,7 @@ class _Link:
         finally:
             self._stopping.set()
             self._pipeline.close()
+            previewing.join(2)  # OpenCV aborts if Python exits in the middle of a call
 
     def _connect(self, path: str) -> ClientConnection:
         headers = {"Authorization": f"Bearer {self._token}"}

@@ -53,7 +53,7 @@ function render() {
     setText(option, `${option.dataset.name} (${state?.statuses[option.value] ?? "offline"})`);
   }
   document.querySelectorAll(".flame").forEach((flame, index) => flame.classList.toggle("out", index + 1 <= 10 * (curve.share_out ?? 0)));
-  const dropped = capture()?.dropped ? ` ${capture().dropped} frames were dropped in the last trial.` : "";
+  const dropped = capture()?.dropped ? ` Frames dropped in the last trial: ${capture().dropped}.` : "";
   setText($("scale-note"), (mmPerLitre() ? "Live volumes are a rough guide. The result follows the trial." : "Not calibrated: the curves show shape only.") + dropped);
   drawCurves($("live-curve"), $("live-loop"), curve.samples, mmPerLitre());
   form.dispatchEvent(new CustomEvent("drawn", { detail: { arrived_s: curve.arrived_s, samples: curve.samples.length } }));
@@ -100,7 +100,9 @@ function hear(message, socket) {
   if (message.type === "samples") addSamples(message, socket);
   else if (message.type === "problem") notice = message.problem;
   else {
+    const wasLive = isLive();
     state = message;
+    if (wasLive && !isLive()) showHints([], "");
     if (capture()?.state === "stored") notice = "";
     if (status() !== "ready") {
       $("preview").getContext("2d").reset();
@@ -129,6 +131,7 @@ function go() {
   if ($("go").disabled) return;
   if (isLive()) return ask(`/captures/${capture().id}/stop/`);
   curve = { capture: null, samples: [] };
+  $("stage").scrollIntoView(); // leaves room for the result below
   ask(form.action);
 }
 
