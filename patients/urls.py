@@ -12,6 +12,7 @@ from patients.staff.first_account import first_account
 from patients.trials import views as trials
 from patients.trials.progress import ProgressSocket
 from patients.trials.readings import add_readings
+from patients.validation import views as validation
 
 urlpatterns = [
     path("", records.home, name="home"),
@@ -42,6 +43,8 @@ urlpatterns = [
     path("trials/<int:pk>/chest.jpg", trials.chest_picture, name="chest_picture"),
     path("trials/<int:pk>/recording/", trials.download, {"field": "recording"}, name="recording"),
     path("trials/<int:pk>/spirometer/", trials.download, {"field": "spirometer_file"}, name="spirometer_file"),
+    path("validation/", validation.validation, name="validation"),
+    path("validation/report.pdf", validation.validation_pdf, name="validation_pdf"),
     path("login/", staff.LogIn.as_view(), name="login"),
     path("logout/", LogoutView.as_view(), name="logout"),
     path("password/", staff.ChangePassword.as_view(), name="password"),

@@ -3,14 +3,14 @@
 from django.core.files.base import ContentFile
 from django.db import transaction
 
-from breathing.calibration import Effort, find_effort, make_pair, measure_effort
+from breathing.calibration import Effort, find_effort, make_pair, measure_effort, uncalibrated
 from breathing.errors import Refusal
 from breathing.spirometry import Measurement
 from breathing.traces import Traces, read_traces
 from breathing.version import __version__
 from patients.models import Calibration, Job, Result, Trial
 from patients.trials.submit import add_other_blows
-from worker.calibrating import recalibrate, spirometer_readings
+from worker.calibrating import check_calibration, recalibrate, spirometer_readings
 from worker.leases import Report
 
 NO_CALIBRATION = (
@@ -21,6 +21,7 @@ NO_CALIBRATION = (
 
 def run_job(job: Job, report: Report) -> None:
     trial = job.trial
+    assert job.patient is not None
     if trial:
         _analyse(trial, report)
     if trial is None or trial.is_pair:
@@ -46,7 +47,9 @@ def _analyse(trial: Trial, report: Report) -> None:
     if not readings:
         trial.set(result=None)
     elif effort:
-        _store(trial, make_pair(trial.label, effort, readings).reference)
+        pair = make_pair(trial.label, effort, readings)
+        _store(trial, pair.reference)
+        trial.set(calibration_check=check_calibration(trial, pair))
     elif len(readings) > 1 and trial.has_camera:
         trial.set(result=None)  # only the recording could tell which of them this trial is
     else:
@@ -56,11 +59,11 @@ def _analyse(trial: Trial, report: Report) -> None:
 
 
 def _measure(trial: Trial, effort: Effort) -> None:
-    if trial.calibrating:
-        return trial.set(state=Trial.State.READING, message="", result=None)
     calibration = trial.session.patient.calibration()
-    if calibration is None or calibration.learned is None:
-        return trial.set(state=Trial.State.WAITING, message=NO_CALIBRATION, result=None)
+    if trial.calibrating or calibration is None or calibration.learned is None:
+        _store(trial, uncalibrated(effort), field="shape")
+        state, message = (Trial.State.READING, "") if trial.calibrating else (Trial.State.WAITING, NO_CALIBRATION)
+        return trial.set(state=state, message=message, result=None)
     _store(trial, measure_effort(effort, calibration.learned), calibration)
     trial.set(state=Trial.State.DONE, message="")
 
@@ -76,9 +79,9 @@ def _traces(trial: Trial, report: Report) -> Traces:
 
 
 @transaction.atomic
-def _store(trial: Trial, measurement: Measurement, calibration: Calibration | None = None) -> None:
-    summary = measurement.summary()
-    if trial.result and trial.result.summary == summary and trial.result.calibration == calibration:
+def _store(trial: Trial, measurement: Measurement, calibration: Calibration | None = None, field: str = "result") -> None:
+    summary, stored = measurement.summary(), getattr(trial, field)
+    if stored and stored.summary == summary and stored.calibration == calibration:
         return
     result = Result.objects.create(
         trial=trial,
@@ -87,4 +90,4 @@ def _store(trial: Trial, measurement: Measurement, calibration: Calibration | No
         curve=measurement.stored_curve(),
         software_version=__version__,
     )
-    trial.set(result=result)
+    trial.set(**{field: result})

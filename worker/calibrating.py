@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from django.db import transaction
 
-from breathing.calibration import Pair, PairReview, calibrate, find_effort, make_pair
+from breathing.calibration import Pair, PairReview, calibrate, find_effort, make_pair, measure_effort
 from breathing.chest.seating import seat_of
 from breathing.errors import Refusal
 from breathing.spirometers import parse_export
 from breathing.spirometry import Measurement
 from breathing.spirometry.measurement import typed_measurement
+from breathing.spirometry.measures import MEASURES
 from breathing.version import __version__
 from patients.models import Calibration, Patient, Trial
 
@@ -39,7 +40,7 @@ def recalibrate(patient: Patient) -> None:
     trials = {
         trial.label: trial for trial in candidates.order_by("session__date", "pk") if trial.is_pair and trial.traces
     }
-    pairs = [pair for label, trial in trials.items() if (pair := _pair(label, trial))]
+    pairs = [pair for trial in trials.values() if (pair := pair_of(trial))]
     learned = calibrate(
         pairs,
         leave_out=[label for label, trial in trials.items() if trial.pair_use == Trial.PairUse.LEAVE_OUT],
@@ -60,9 +61,28 @@ def recalibrate(patient: Patient) -> None:
             trials[review.pair.label].set(mismatch=review.pair.mismatch)
 
 
-def _pair(label: str, trial: Trial) -> Pair | None:
+def check_calibration(trial: Trial, pair: Pair) -> dict[str, Any] | None:
+    """Measure a pair with the last calibration that was learned wholly on earlier days."""
+    calibrations = trial.session.patient.calibrations.order_by("pk")
+    calibration = calibrations.exclude(trials__session__date__gte=trial.session.date).last()
+    if calibration is None or calibration.learned is None:
+        return None
     try:
-        return make_pair(label, find_effort(trial.load_traces(), trial.test_key), spirometer_readings(trial))
+        camera = measure_effort(pair.effort, calibration.learned)
+    except Refusal:  # the camera would have given no value, so there is nothing to check
+        return None
+    rows: list[dict[str, Any]] = [
+        {"label": MEASURES[key].label, "camera": camera.measures[key], "interval": camera.intervals[key], "spirometer": value}
+        for key in ("fvc", "fev1", "vc")
+        if key in camera.intervals and (value := pair.reference.measures[key])
+    ]
+    agrees = all(row["interval"][0] <= row["spirometer"] <= row["interval"][1] for row in rows)
+    return {"version": 1, "calibration": calibration.pk, "rows": rows, "agrees": agrees}
+
+
+def pair_of(trial: Trial) -> Pair | None:
+    try:
+        return make_pair(trial.label, find_effort(trial.load_traces(), trial.test_key), spirometer_readings(trial))
     except Refusal as refusal:  # a newer version may refuse what an older one accepted
         trial.set(state=Trial.State.FAILED, message=str(refusal))
         return None

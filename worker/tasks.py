@@ -2,6 +2,7 @@
 
 import logging
 import traceback
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -29,11 +30,15 @@ def _load_the_science(**_: Any) -> None:
 def run_jobs() -> None:
     """Run jobs until none is left. A message that is lost or delivered twice therefore does no harm."""
     from worker.analysis import run_job
+    from worker.validating import validate
 
     while job := leases.claim():
         try:
             with leases.held(job) as report:
-                run_job(job, report)
+                if job.patient_id:
+                    run_job(job, report)
+                else:
+                    validate(partial(_let_patients_go_first, report))
         except Exception as error:
             # The exception's own words may quote a patient's file, so only its type and place are logged.
             logger.error(
@@ -45,6 +50,12 @@ def run_jobs() -> None:
             leases.release(job)
         else:
             leases.finish(job)
+
+
+def _let_patients_go_first(report: leases.Report, share: float) -> None:
+    """A validation is long, and the one worker must not keep a live result waiting for it."""
+    report("Measuring each pair", share)
+    run_jobs()
 
 
 def wake() -> None:

@@ -107,6 +107,17 @@ def whole_manoeuvre(
     return plot.drawing
 
 
+def uncalibrated_shape(shape: Measurement) -> Drawing:
+    """A curve in shares of the full breath. A breath in goes up."""
+    curve = shape.curve
+    assert curve is not None
+    percent = 100 * (1 - curve.exhaled_l)
+    y = even_axis("% of the full breath", min(0, percent.min() + 2), max(100, percent.max() - 2), step=25)
+    plot = Plot(215 * mm, 44 * mm, even_axis("Time (s)", curve.time_s[0], curve.time_s[-1], most_ticks=14), y)
+    plot.line(curve.time_s, percent)
+    return plot.drawing
+
+
 def overlay(time_s: np.ndarray, camera_l: np.ndarray, spirometer_l: np.ndarray) -> Drawing:
     """A pair's two curves of exhaled volume."""
     both = np.r_[camera_l, spirometer_l]

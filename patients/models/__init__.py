@@ -2,9 +2,9 @@
 
 from patients.models.job import Job
 from patients.models.patient import Patient, Session
-from patients.models.results import Calibration, Result
+from patients.models.results import Calibration, Result, ValidationRun
 from patients.models.staff import Staff
 from patients.models.station import Capture, Station
 from patients.models.trial import Trial
 
-__all__ = ["Calibration", "Capture", "Job", "Patient", "Result", "Session", "Staff", "Station", "Trial"]
+__all__ = ["Calibration", "Capture", "Job", "Patient", "Result", "Session", "Staff", "Station", "Trial", "ValidationRun"]

@@ -9,7 +9,7 @@ class JobQuerySet(models.QuerySet):
 
 
 class Job(models.Model):
-    """Work for the worker: analyse a trial, or with no trial learn the patient's calibration again."""
+    """Analyse a trial. With no trial, calibrate the patient again. With no patient either, validate the clinic."""
 
     class State(models.TextChoices):
         QUEUED = "queued"
@@ -17,7 +17,7 @@ class Job(models.Model):
         DONE = "done"
         FAILED = "failed"
 
-    patient = models.ForeignKey("Patient", models.PROTECT, related_name="jobs")
+    patient = models.ForeignKey("Patient", models.PROTECT, null=True, related_name="jobs")
     trial = models.ForeignKey("Trial", models.PROTECT, null=True, related_name="jobs")
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED, db_index=True)
     attempts = models.PositiveSmallIntegerField(default=0)

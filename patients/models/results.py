@@ -1,4 +1,4 @@
-"""What the worker produces. Neither kind is ever changed: a new one supersedes the old."""
+"""What the worker produces. None of it is ever changed: a new one supersedes the old."""
 
 from functools import cached_property
 from typing import Any
@@ -7,6 +7,7 @@ from django.db import models
 
 from breathing import calibration
 from breathing.spirometry import Measurement
+from breathing.validation import Validation
 from patients.models.trial import Trial
 
 
@@ -51,3 +52,14 @@ class Result(Unchanging):
     def measurement(self) -> Measurement:
         """With no curve if the query deferred it, as lists of many results do."""
         return Measurement.from_stored(self.summary, None if "curve" in self.get_deferred_fields() else self.curve)
+
+
+class ValidationRun(Unchanging):
+    stored = models.JSONField()
+
+    def __str__(self) -> str:
+        return f"Validation {self.pk}"
+
+    @cached_property
+    def validation(self) -> Validation:
+        return Validation.from_json(self.stored)

@@ -56,6 +56,8 @@ class Trial(models.Model):
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
     message = models.TextField(blank=True)
     result = models.ForeignKey("Result", models.PROTECT, null=True, related_name="+")
+    shape = models.ForeignKey("Result", models.PROTECT, null=True, related_name="+")  # uncalibrated, until a result
+    calibration_check = models.JSONField(null=True)  # a later pair, as the calibration before it measured it
     mismatch = models.TextField(blank=True)
     pair_use = models.CharField(max_length=10, choices=PairUse, default=PairUse.IF_MATCHING)
     withdrawn = models.BooleanField(default=False)

@@ -13,6 +13,7 @@ from breathing.report.table import Row, equations_named, row_for
 from breathing.spirometry import Measurement
 from breathing.spirometry.best import Best, best_of, judged_together
 from breathing.spirometry.measures import MEASURES
+from patients.calibrations.standing import changes_since, failed_check
 from patients.models import Session, Trial
 
 
@@ -114,6 +115,8 @@ def cautions_for(trial: Trial, measurement: Measurement) -> list[str]:
     cautions = (measurement.quality.reasons if measurement.quality else []) + measurement.warnings
     if trial.mismatch and trial.pair_use != Trial.PairUse.KEEP:
         cautions.append(f"The spirometer's reading may not be this trial's. {trial.mismatch}")
+    if trial.result and trial.result.calibration:
+        cautions += changes_since(trial.result.calibration, trial.session) + failed_check(trial.session)
     if rests_on_a_dropped_pair(trial):
         cautions.append("It was measured with a pair that has since been left out or corrected. Measure it again.")
     return cautions

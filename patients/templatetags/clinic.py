@@ -8,6 +8,8 @@ from breathing.report.table import Row, row_for, signed
 from breathing.spirometry import Measurement
 from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import NOT_ASSESSED
+from patients.calibrations.standing import changes_since, failed_check
+from patients.models import Calibration, Session
 
 register = template.Library()
 
@@ -15,6 +17,16 @@ register = template.Library()
 @register.simple_tag
 def chart(drawing: Drawing, description: str) -> SafeString:
     return mark_safe(to_svg(drawing, description))
+
+
+@register.simple_tag
+def shape_chart(shape: Measurement) -> SafeString:
+    return chart(charts.uncalibrated_shape(shape), "The trunk's movement against time, with no scale in litres")
+
+
+@register.simple_tag
+def calibration_changes(calibration: Calibration | None, session: Session | None) -> list[str]:
+    return changes_since(calibration, session) + failed_check(session) if session else []
 
 
 @register.simple_tag

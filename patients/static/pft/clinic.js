@@ -6,7 +6,8 @@ document.querySelector(".error-summary")?.focus();
 if (document.querySelector("[data-progress]")) followProgress();
 if (document.querySelector("[data-refresh]")) {
   setInterval(async () => {
+    if (!document.querySelector("[data-refresh]")) return;
     const page = await fetch(location.href).catch(() => null);
-    if (page?.ok && !document.activeElement.closest("[data-refresh]")) replaceParts(await page.text(), "[data-refresh]");
+    if (page?.ok) replaceParts(await page.text(), "[data-refresh]");
   }, 2000);
 }

@@ -1,0 +1,35 @@
+"""Whether a calibration still describes its patient."""
+
+from patients.models import Calibration, Session, Trial
+
+_ADULT_DAYS, _CHILD_DAYS = 365, 182  # children grow out of a calibration sooner
+_WEIGHT_SHARE, _HEIGHT_CM = 0.05, 2.0
+_REMEDY = "Check it with a paired trial."
+
+
+def changes_since(calibration: Calibration | None, session: Session) -> list[str]:
+    """Compare the session with the nearest in time at which a pair in use was recorded."""
+    paired = Session.objects.filter(trials__calibrations=calibration) if calibration else []
+    then = min(paired, key=lambda other: abs(other.date - session.date), default=None)
+    if then is None:
+        return []
+    changes = []
+    if (days := abs(session.date - then.date).days) > (_CHILD_DAYS if session.age_years < 18 else _ADULT_DAYS):
+        changes.append(f"The calibration is {days / 30.4:.0f} months old. {_REMEDY}")
+    if abs(session.weight_kg / then.weight_kg - 1) > _WEIGHT_SHARE:
+        changes.append(f"Weight is {session.weight_kg:g} kg, but was {then.weight_kg:g} kg at calibration. {_REMEDY}")
+    if abs(session.height_cm - then.height_cm) > _HEIGHT_CM:
+        changes.append(f"Height is {session.height_cm:g} cm, but was {then.height_cm:g} cm at calibration. {_REMEDY}")
+    return changes
+
+
+def failed_check(session: Session) -> list[str]:
+    """A warning if the last paired trial up to this session fell outside the camera's intervals."""
+    checked = Trial.objects.filter(session__patient=session.patient_id, session__date__lte=session.date, withdrawn=False)
+    last = checked.exclude(calibration_check=None).exclude(pair_use=Trial.PairUse.LEAVE_OUT).order_by("session__date", "pk").last()
+    if last is None or last.calibration_check["agrees"]:
+        return []
+    return [
+        f"The camera disagreed with the spirometer in {last.label[0].lower()}{last.label[1:]}. If that reading is right, "
+        "add paired trials until they agree, and leave out the older pairs."
+    ]

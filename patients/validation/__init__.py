@@ -1,0 +1,1 @@
+"""How well the camera agrees with the spirometer in this clinic."""
