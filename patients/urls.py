@@ -35,6 +35,7 @@ urlpatterns = [
     path("stations/", capture.stations, name="stations"),
     path("stations/<int:pk>/revoke/", capture.revoke, name="revoke_station"),
     path("trials/<int:pk>/", trials.trial, name="trial"),
+    path("trials/<int:pk>/report.pdf", reports.trial_pdf, name="trial_pdf"),
     path("trials/<int:pk>/correct/", trials.correct_trial, name="correct_trial"),
     path("trials/<int:pk>/again/", trials.analyse_again, name="analyse_again"),
     path("trials/<int:pk>/withdraw/", trials.withdraw, name="withdraw_trial"),

@@ -14,6 +14,7 @@ from breathing.reference import Prediction
 from breathing.report import charts, fonts
 from breathing.report.plot import GRID, INK, MAIN, MUTED, SECOND, TEAL
 from breathing.report.table import DISCLAIMER, SIMULATED, Row, equations_named, row_for, signed
+from breathing.spirometry import Measurement
 from breathing.spirometry.best import Best
 from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import NOT_ASSESSED
@@ -44,6 +45,7 @@ class Report:
     identity: str = ""  # repeated with the name on every sheet
     details: dict[str, str] = field(default_factory=dict)
     predictions: dict[str, Prediction] = field(default_factory=dict)
+    trials: dict[str, Measurement] = field(default_factory=dict)  # by name, those behind the best values or not
     warnings: list[str] = field(default_factory=list)
     comments: str = ""
     simulated: bool = False
@@ -115,7 +117,8 @@ def _results(report: Report, keys: tuple[str, ...]) -> list[Flowable]:
     for name, best in stages:
         stage = f"{name}-bronchodilator" if report.post.values else ""
         compared = name == "Post" and len(stages) == 2
-        heads = [stage, "Best", "95% interval", "Source", "LLN", "z-score", "% pred.", "Change" * compared]
+        uncertain = any(best.values[key].interval for key in keys if key in best.values)
+        heads = [stage, "Best", "95% interval" * uncertain, "Source", "LLN", "z-score", "% pred.", "Change" * compared]
         data: list[list] = [[*heads, charts.z_scale() if report.predictions else ""]]
         for key in keys:
             row, reported = _row(report, best, key), best.values.get(key)
@@ -184,13 +187,30 @@ def _slow(report: Report) -> list[Flowable]:
     if reference := equations_named(report.predictions, list(_SLOW_ROWS)):
         parts += [Spacer(0, 3), _words(f"Reference: {reference}, from people of European ancestry.", _SMALL)]
     if slow.curve and not (report.pre.blow and report.post.blow):  # no room for it beside a bronchodilator test
-        height = 22 * mm if report.pre.blow or report.post.blow else 60 * mm
+        height = 20 * mm if report.pre.blow or report.post.blow else 60 * mm
         parts.append(charts.whole_manoeuvre(slow, _WIDTH - 42, height))
     return [KeepTogether(parts)]
 
 
+def _trial_words(name: str, trial: Measurement) -> str:
+    rows = [
+        row_for(key, value, trial.intervals.get(key), {})
+        for key in ("fvc", "fev1", "vc")
+        if (value := trial.measures.get(key))
+    ]
+    words = [f"{row.label} {row.value} L" + f" ({row.interval})" * bool(row.interval) for row in rows]
+    faults = [
+        f"{MEASURES[key].label} {verdict}"
+        for key in ("fvc", "fev1")
+        if (verdict := getattr(trial.quality, key, "acceptable")) != "acceptable"
+    ]
+    return f"{name}, {trial.source}: {', '.join(words + faults)}."
+
+
 def _closing(report: Report) -> list[Flowable]:
     parts = []
+    if report.trials:
+        parts += [Spacer(0, 4), _words(" ".join(_trial_words(*entry) for entry in report.trials.items()), _SMALL)]
     if report.warnings:
         parts += [_words("Cautions", _HEADING), *(_words(f"• {warning}") for warning in report.warnings)]
     if report.comments:

@@ -26,7 +26,6 @@ class CaptureSocket(StaffSocket):
     async def watch(self) -> None:
         if not await Session.objects.filter(pk=self._ids[1]).aexists():
             raise PermissionError
-        await self.channel_layer.group_add(control.page_group(*self._ids), self.channel_name)
         await self.refresh()
         await self._ask_for_all_samples()
         while True:
@@ -41,6 +40,9 @@ class CaptureSocket(StaffSocket):
             await self._ask_for_all_samples()
 
     async def refresh(self, event: object = None) -> None:
+        await self.channel_layer.group_add(
+            control.page_group(*self._ids), self.channel_name
+        )  # it lapses unless renewed
         state = await database_sync_to_async(self._read_state)()
         if state != self._sent:
             self._sent = state

@@ -67,7 +67,6 @@ class StationSocket(AsyncWebsocketConsumer):
         if reason := await database_sync_to_async(self._register)(hello):
             await self.send(json.dumps({"type": "refused", "reason": reason}))
             return await self.close()
-        await self.channel_layer.group_add(control.station_group(self._station_id or 0), self.channel_name)
         await self.refresh()
 
     def _register(self, hello: dict[str, Any]) -> str:
@@ -89,6 +88,8 @@ class StationSocket(AsyncWebsocketConsumer):
 
     async def refresh(self, event: object = None) -> None:
         self._refreshed_s = time.monotonic()
+        # Every time, because membership lapses after a day and a station stays connected for longer.
+        await self.channel_layer.group_add(control.station_group(self._station_id or 0), self.channel_name)
         self._session_id, orders = await database_sync_to_async(self._read_orders)()
         if orders is None:
             return await self.close()

@@ -84,7 +84,12 @@ class Trial(models.Model):
 
     @property
     def label(self) -> str:
-        return f"Trial {self.number} of {format_date(self.session.date, 'j F Y')}"
+        """Unique among the patient's trials."""
+        session = self.session
+        earlier = session.patient.sessions.filter(date=session.date, pk__lt=session.pk).count()
+        return f"Trial {self.number} of {format_date(session.date, 'j F Y')}" + f" (session {earlier + 1})" * bool(
+            earlier
+        )
 
     @property
     def has_reading(self) -> bool:

@@ -65,6 +65,4 @@ class SessionForm(forms.ModelForm):
         date, patient = self.cleaned_data["date"], self.instance.patient
         if date < patient.birth_date:
             raise forms.ValidationError("Enter a test date after the patient's birth.")
-        if patient.sessions.filter(date=date).exclude(pk=self.instance.pk).exists():
-            raise forms.ValidationError("This patient already has a session on that date. Add the trials to that one.")
         return date

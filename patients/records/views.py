@@ -57,20 +57,30 @@ def new_session(request: HttpRequest, pk: int) -> HttpResponse:
     initial: dict[str, object] = {"date": timezone.localdate()}
     if last := patient.sessions.first():
         initial |= {"height_cm": last.height_cm, "weight_kg": last.weight_kg}
-    session = Session(patient=patient, operator_id=request.user.pk)
+    # A session of today that is still empty is taken up again, so that a form sent twice leaves one.
+    unused = patient.sessions.filter(date=timezone.localdate(), trials=None, captures=None).first()
+    session = unused or Session(patient=patient, operator_id=request.user.pk)
     return _session_form(request, SessionForm(request.POST or None, instance=session, initial=initial), last)
 
 
 def edit_session(request: HttpRequest, pk: int) -> HttpResponse:
-    return _session_form(request, SessionForm(request.POST or None, instance=get_object_or_404(Session, pk=pk)))
+    return _session_form(
+        request, SessionForm(request.POST or None, instance=get_object_or_404(Session, pk=pk)), editing=True
+    )
 
 
-def _session_form(request: HttpRequest, form: SessionForm, last: Session | None = None) -> HttpResponse:
+def _session_form(
+    request: HttpRequest, form: SessionForm, last: Session | None = None, editing: bool = False
+) -> HttpResponse:
     if request.method == "POST":
         with transaction.atomic():
             if form.is_valid():
                 return redirect(form.save())
-    return render(request, "records/session_form.html", {"form": form, "patient": form.instance.patient, "last": last})
+    return render(
+        request,
+        "records/session_form.html",
+        {"form": form, "patient": form.instance.patient, "last": last, "editing": editing},
+    )
 
 
 def session(request: HttpRequest, pk: int) -> HttpResponse:

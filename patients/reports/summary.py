@@ -12,7 +12,7 @@ from breathing.report.plot import FAINT, MAIN, SECOND
 from breathing.report.table import Row, equations_named, row_for
 from breathing.spirometry import Measurement
 from breathing.spirometry.best import Best, best_of, judged_together
-from breathing.spirometry.measures import MEASURES
+from breathing.spirometry.measures import CAPACITY, MEASURES
 from patients.models import Session, Trial
 
 
@@ -43,6 +43,18 @@ class Summary:
     @property
     def has_results(self) -> bool:
         return any(best.values or best.grades for best in (self.pre, self.post))
+
+    @property
+    def mixes_sources(self) -> bool:
+        """Whether a spirometer's result outranks the camera's for the same test."""
+        best = {Trial.Stage.PRE.value: self.pre, Trial.Stage.POST.value: self.post}
+        return any(
+            counted
+            and counted.source == "camera"
+            and (top := best[trial.stage].values.get(CAPACITY[counted.test]))
+            and not top.from_camera
+            for trial, counted in self.trials
+        )
 
     @property
     def main(self) -> Best:

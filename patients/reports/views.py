@@ -5,17 +5,24 @@ from django.shortcuts import get_object_or_404, redirect
 from django.utils.dateformat import format as format_date
 
 from breathing.report.pdf import Report, render_pdf
-from patients.models import Session
+from patients.models import Session, Trial
 from patients.reports.summary import Summary, summarise
 
 
 def session_pdf(request: HttpRequest, pk: int) -> HttpResponse:
-    session = get_object_or_404(Session, pk=pk)
-    summary = summarise(session)
+    return _download(request, summarise(get_object_or_404(Session, pk=pk)), f"lung-function-report-{pk}")
+
+
+def trial_pdf(request: HttpRequest, pk: int) -> HttpResponse:
+    trial = get_object_or_404(Trial, pk=pk)
+    return _download(request, summarise(trial.session, [trial]), f"lung-function-trial-{pk}")
+
+
+def _download(request: HttpRequest, summary: Summary, name: str) -> HttpResponse:
     if not summary.has_results:
-        messages.warning(request, "This session has no result to report yet. Add a trial first.")
-        return redirect(session)
-    headers = {"Content-Disposition": f'attachment; filename="lung-function-report-{session.pk}.pdf"'}
+        messages.warning(request, "There is no result to report yet.")
+        return redirect(summary.session)
+    headers = {"Content-Disposition": f'attachment; filename="{name}.pdf"'}
     return HttpResponse(render_pdf(_report(summary)), content_type="application/pdf", headers=headers)
 
 
@@ -47,6 +54,11 @@ def _report(summary: Summary) -> Report:
         identity=patient.record_number,
         details=details,
         predictions=summary.predictions,
+        trials={
+            f"Trial {trial.number}" + " (post)" * (trial.stage == Trial.Stage.POST): counted
+            for trial, counted in summary.trials
+            if counted
+        },
         warnings=warnings,
         comments=session.comments,
         simulated=summary.simulated,

@@ -47,7 +47,7 @@ def shown(page, key):
     return page.locator(f"[data-measure={key}] strong").first.inner_text()
 
 
-def report_text(page):
+def report_text(page, link="Download PDF report"):
     with page.expect_download() as download:
-        press(page, "Download PDF report")
+        press(page, link)
     return pdf_text(download.value.path().read_bytes())

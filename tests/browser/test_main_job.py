@@ -46,9 +46,10 @@ def test_from_an_empty_folder_to_the_pdf(page, composed, tmp_path):
         page.get_by_label("Or a folder of frames").set_input_files(third)
         press(page, "Add trial")
         expect(page.get_by_text("From the camera")).to_be_visible()
+        text = report_text(page)
         press(page, "Trial 1")
         expect(page.get_by_role("img", name="chest outlined")).to_have_js_property("naturalWidth", 640)
-        text = report_text(page)
+        assert shown(page, "fvc") in report_text(page, "PDF of this trial")
         for key in ("fvc", "fev1"):
             printed = re.search(rf"{key.upper()} \(L\)\s+(\d\.\d\d)\s+\d\.\d\d to \d\.\d\d\s+Camera", text)[1]
             assert printed == shown(page, key)

@@ -1,6 +1,7 @@
 import datetime
 
 import pytest
+from django.utils import timezone
 
 from patients.models import Patient
 
@@ -68,14 +69,11 @@ def test_search_keeps_names_out_of_the_url(nurse, patient, query, found):
     assert ("Müller, Test" in response.text) == found
 
 
-def test_a_session_takes_decimal_commas_but_not_metres_or_a_day_twice(nurse, patient):
-    url, form = (
-        f"/patients/{patient.pk}/sessions/new/",
-        {"date_day": 4, "date_month": 3, "date_year": 2026, "weight_kg": "70,5 kg"},
-    )
+def test_a_session_takes_decimal_commas_but_not_metres_and_sent_twice_is_one(nurse, patient):
+    today, url = timezone.localdate(), f"/patients/{patient.pk}/sessions/new/"
+    form = {"date_day": today.day, "date_month": today.month, "date_year": today.year, "weight_kg": "70,5 kg"}
     assert "height in cm" in nurse.post(url, form | {"height_cm": "1.65"}).text
-    nurse.post(url, form | {"height_cm": "165"})
-    assert "already has a session" in nurse.post(url, form | {"height_cm": "165"}).text
+    assert nurse.post(url, form | {"height_cm": "165"}).url == nurse.post(url, form | {"height_cm": "165"}).url
     assert list(patient.sessions.values_list("height_cm", "weight_kg", "operator__username")) == [(165, 70.5, "nurse")]
 
 

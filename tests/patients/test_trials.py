@@ -41,6 +41,17 @@ def test_a_later_visit_is_measured_by_the_camera_alone(add, nurse, patient):
     assert "Müller" not in trial.recording.name
 
 
+def test_two_sessions_on_one_day_both_calibrate_and_the_report_lists_every_trial(add, nurse, patient, session):
+    add_pair(add, 0)
+    second = patient.sessions.create(date=session.date, height_cm=165, weight_kg=70)
+    add("fvc", support.recording_bytes(0, "fvc", 1), support.simulated(0, "fvc", 1).spirometer_csv(), to=second)
+    assert patient.calibration().trials.count() == 2
+    fvc = add("fvc", support.recording_bytes(0, "fvc", 9)).result.measurement().capacity_l
+    assert "best values are the spirometer" in nurse.get(session.get_absolute_url()).text
+    text = support.pdf_text(nurse.get(f"/sessions/{session.pk}/report.pdf").content).replace("\n", " ")
+    assert f"Trial 2, camera: FVC {fvc:.2f} L" in text
+
+
 def test_with_no_calibration_a_recording_waits_and_is_measured_once_there_is_one(add, nurse):
     trial = add("fvc", support.recording_bytes(0, "fvc", 9))
     assert "no calibration yet" in nurse.get(trial.get_absolute_url()).text
