@@ -1,5 +1,6 @@
 """A seated person who breathes a known curve, filmed by a depth camera. It shares no model with the methods."""
 
+from breathing.simulation.blows import read_blows
 from breathing.simulation.camera import KINECT_V2, SMALL_CAMERA, Lens
 from breathing.simulation.person import Lungs, SimulatedPerson, random_person
 from breathing.simulation.trial import SimulatedTrial, simulate_trial
@@ -12,5 +13,6 @@ __all__ = [
     "SimulatedPerson",
     "SimulatedTrial",
     "random_person",
+    "read_blows",
     "simulate_trial",
 ]

@@ -20,71 +20,110 @@ _RELIEF_CELLS = 48
 
 
 class Pose(NamedTuple):
-    rib_l: float  # air in the rib cage, above the resting level
+    rib_l: float  # the rib cage's volume above the resting level
     abdomen_l: float
+    upper_l: float = 0.0  # moved from the lower ribs to the upper
     lean_rad: float = 0.0  # forward from the hip
+    bend_m: float = 0.0  # of the spine, as the distance that it carries the shoulders forward
+    slide_m: float = 0.0  # of the pelvis, forward
+    turn_rad: float = 0.0
+    tilt_rad: float = 0.0  # to the side
+    shrug_m: float = 0.0
+    hunch_m: float = 0.0  # the shoulders alone, forward
+    nod_m: float = 0.0  # the face, forward and down
+    flutter: float = 0.0  # of the clothes, in depths of their folds
 
 
 class Body:
-    """Trunk, neck and head are a stack of ellipses. Limbs are ellipsoids."""
+    """Trunk, neck and head are a stack of ellipses. Limbs are ellipsoids. Clothes fall anew for each `dressing`."""
 
-    def __init__(self, person: SimulatedPerson, recline_rad: float) -> None:
+    def __init__(self, person: SimulatedPerson, recline_rad: float, turn_rad: float = 0.0, dressing: int = 0) -> None:
         build = person.build
-        self._size, self._recline_rad = build.size, recline_rad
-        level = np.arange(0, _OUTLINE[-1, 0], _SLICE_M)
-        self._level, self._height_m = level, level * build.size
+        self._size, self._recline_rad, self._turn_rad = build.size, recline_rad, turn_rad
+        self._level = level = np.arange(0, _OUTLINE[-1, 0], _SLICE_M)
         half_width, front, back = (
             gaussian_filter(np.interp(level, _OUTLINE[:, 0], column), 3, mode="nearest") for column in _OUTLINE.T[1:]
         )
-        breadth = np.where(level < 0.56, build.breadth, 1.0)
+        breadth = np.interp(level, [0.54, 0.58], [build.breadth, 1.0])
         self._half_width_m = build.size * half_width * breadth
         self._front_m = build.size * front + build.belly_m * _bump(level, 0.16, 0.11)
         self._back_m = build.size * back
-        self._per_rib_l = self._growth_per_litre(_bump(level, 0.37, 0.12), sideways=0.35)
-        self._per_abdomen_l = self._growth_per_litre(_bump(level, 0.17, 0.085), sideways=0.15)
+        rng = np.random.default_rng([person.seed, 1, dressing])
+        backward = build.rib_backward * rng.uniform(0.75, 1.25)  # as the back presses on the chair
+        ribs, lower, upper = (
+            self._growth_per_litre(_bump(level, build.rib_level + above, width), build.rib_sideways, backward)
+            for above, width in ((0, 0.13), (-0.05, 0.09), (0.05, 0.09))
+        )
+        abdomen = self._growth_per_litre(_bump(level, 0.17, 0.09), sideways=0.15, backward=0)
+        self._growth = np.stack([ribs, abdomen, upper - lower], axis=-1)
+        self._rib_lift = build.rib_lift_m * np.interp(level, [0.15, 0.35, 0.52, 0.62], [0, 1, 1, 0])
+        self._shrug_lift = np.interp(level, [0.3, 0.5, 0.56, 0.63], [0, 1, 1, 0])
+        self._nod = np.interp(level, [0.54, 0.6, 0.72], [0, 0.25, 1])
+        self._bend = ((level - build.hinge_level).clip(0) / (0.54 - build.hinge_level)) ** 1.7
+
         across, up = np.meshgrid(np.linspace(-1, 1, _RELIEF_CELLS), np.linspace(0, 0.83, _RELIEF_CELLS))
-        folds = gaussian_filter(np.random.default_rng([person.seed, 1]).standard_normal(up.shape), (1, 2))
-        bust = build.bust_m * _bump(np.abs(across), 0.45, 0.3) * _bump(up, 0.37, 0.055)
-        self._relief_m = (bust + build.folds_m * folds / folds.std() * (up < 0.52)).astype(np.float32)
+        folds = gaussian_filter(rng.standard_normal((2, *up.shape)), (0, 1, 2))
+        folds_m, self._flutter_m = build.folds_m * folds / folds.std() * (up < 0.52)
+        self._relief_m = build.bust_m * _bump(np.abs(across), 0.45, 0.3) * _bump(up, 0.37, 0.055) + folds_m
+        self._hunch = across**2 * _bump(up, 0.49, 0.08) * (up < 0.56)
+        self._looseness = build.looseness * rng.uniform(0.85, 1.15)
         self._shoulder_m = float(self._half_width_m.max())
         self.mouth = (-0.66 * build.size, 0.66 * build.size * float(np.sin(recline_rad)) - 0.11)  # y and z
 
-    def _growth_per_litre(self, profile: np.ndarray, sideways: float) -> tuple[np.ndarray, np.ndarray]:
-        """Growth of each slice's front and half width that adds one litre to the trunk."""
-        area_m2 = np.pi / 2 * profile * (self._half_width_m + sideways * (self._front_m + self._back_m))
-        front_m = profile * 0.001 / (area_m2.sum() * _SLICE_M * self._size)
-        return front_m, sideways * front_m
+    def _growth_per_litre(self, profile: np.ndarray, sideways: float, backward: float) -> np.ndarray:
+        """Growth of each slice's front, half width and back that adds one litre to the trunk."""
+        girth_m = (1 + backward) * self._half_width_m + sideways * (self._front_m + self._back_m)
+        front_m = profile * 0.001 / ((np.pi / 2 * profile * girth_m).sum() * _SLICE_M * self._size)
+        return np.outer([1, sideways, backward], front_m)
 
     def distances(self, origin: np.ndarray, rays: np.ndarray, pose: Pose) -> np.ndarray:
         """How many lengths of each ray, given as 3 x rows x columns, reach the body. Infinite for a miss."""
+        origin, rays = self._as_the_trunk_sees(origin, rays, pose)
         return np.minimum(self._trunk(origin, rays, pose), self._arms(origin, rays, pose))
 
+    def _slices(self, pose: Pose) -> np.ndarray:
+        """Each slice's half width, half depth, centre, and the level of the skin that now lies there."""
+        level = self._level
+        grown_m = self._growth @ pose[:3]
+        front_m, half_width_m, back_m = grown_m + np.array([self._front_m, self._half_width_m, self._back_m])
+        # Loose cloth hangs from whatever stands out above it, and only slowly falls back to the body.
+        clothed = slice(round(0.48 / _SLICE_M), None, -1)
+        fall_m = 0.08 * level[clothed]
+        hanging_m = np.maximum.accumulate(front_m[clothed] - fall_m) + fall_m
+        front_m[clothed] += self._looseness * (hanging_m - front_m[clothed])
+        lift_m, shrug_m = pose.rib_l * self._rib_lift, pose.shrug_m * self._shrug_lift
+        skin = level - lift_m - 0.3 * shrug_m + 0.5 * pose.nod_m * self._nod
+        front_m = np.interp(skin, level, front_m)
+        half_width_m = np.interp(skin - 0.7 * shrug_m, level, half_width_m)
+        centre_m = (back_m - front_m) / 2 - pose.bend_m * self._bend - pose.nod_m * self._nod
+        return np.array([half_width_m, (front_m + back_m) / 2, centre_m, skin], np.float32)
+
     def _trunk(self, origin: np.ndarray, rays: np.ndarray, pose: Pose) -> np.ndarray:
-        (ox, oy, oz), (dx, dy, dz) = self._leaned(origin, rays, pose)
-        front_m = self._front_m + pose.rib_l * self._per_rib_l[0] + pose.abdomen_l * self._per_abdomen_l[0]
-        half_width_m = self._half_width_m + pose.rib_l * self._per_rib_l[1] + pose.abdomen_l * self._per_abdomen_l[1]
-        slices = np.array([half_width_m, (front_m + self._back_m) / 2, (self._back_m - front_m) / 2], np.float32)
-        slopes = np.diff(slices, append=slices[:, -1:])
+        (ox, oy, oz), (dx, dy, dz) = origin, rays
+        slices = np.ascontiguousarray(self._slices(pose).T)
+        slopes = np.diff(slices, axis=0, append=slices[-1:])
         reach = (-0.08 - oz) / dz
         for _ in range(3):  # the slice depends on where the ray lands, and the reverse
-            position = -(oy + reach * dy) / np.float32(_SLICE_M * self._size)
-            index = position.clip(0, len(front_m) - 1).astype(np.intp)
-            a, b, centre = slices.take(index, axis=1) + slopes.take(index, axis=1) * (position - index).clip(
-                0, 1
-            ).astype(np.float32)
+            position = (oy + reach * dy) * np.float32(-1 / (_SLICE_M * self._size))
+            within = position.clip(0, len(slices) - 1)
+            below = np.floor(within)
+            index = below.astype(np.intp)
+            at, slope, part = slices.take(index, axis=0), slopes.take(index, axis=0), within - below
+            a, b, centre = (at[..., column] + slope[..., column] * part for column in range(3))
             px, pz, qx, qz = ox / a, (oz - centre) / b, dx / a, dz / b
             steep, half = qx * qx + qz * qz, px * qx + pz * qz
             inside = steep - (px * qz - pz * qx) ** 2
-            reach = (-half - np.sqrt(inside.clip(0))) / steep
+            reach = (-half - np.sqrt(np.maximum(inside, 0))) / steep
         cell = _RELIEF_CELLS - 1
-        across, up = ((px + reach * qx + 1) / 2 * cell), position * np.float32(cell / len(front_m))
-        reach = reach - cv2.remap(self._relief_m, across, up, cv2.INTER_LINEAR)
-        return np.where((inside > 0) & (position > 0) & (position < len(front_m)), reach, np.inf)
+        across, up = (px + reach * qx + 1) * (cell / 2), (at[..., 3] + slope[..., 3] * part) * (cell / 0.83)
+        relief_m = self._relief_m + pose.flutter * self._flutter_m + pose.hunch_m * self._hunch
+        reach -= cv2.remap(relief_m.astype(np.float32), across, up, cv2.INTER_LINEAR)
+        return np.where((inside > 0) & (position == within), reach, np.inf)
 
     def _arms(self, origin: np.ndarray, rays: np.ndarray, pose: Pose) -> np.ndarray:
-        origin, rays = self._leaned(origin, rays, pose)
         size, x_m = self._size, self._shoulder_m + 0.005
-        arms = [ellipsoid(origin, rays, (side * x_m, -0.33 * size, 0.0), (0.047, 0.2 * size, 0.05)) for side in (-1, 1)]
+        y_m, z_m = -0.33 * size - pose.shrug_m, -0.5 * pose.bend_m - pose.hunch_m
+        arms = [ellipsoid(origin, rays, (side * x_m, y_m, z_m), (0.047, 0.2 * size, 0.05)) for side in (-1, 1)]
         return np.minimum(*arms)
 
     def legs(self, origin: np.ndarray, rays: np.ndarray) -> np.ndarray:
@@ -96,11 +135,11 @@ class Body:
             parts.append(ellipsoid(origin, rays, (0.18 * side, -0.15 * size, -0.13), (0.04, 0.045, 0.19 * size)))
         return np.min(parts, axis=0)
 
-    def _leaned(self, origin: np.ndarray, rays: np.ndarray, pose: Pose) -> tuple[np.ndarray, np.ndarray]:
-        """The rays as the leaning trunk sees them."""
-        cos, sin = np.cos(angle := pose.lean_rad - self._recline_rad), np.sin(angle)
-        rotation = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]], np.float32)
-        return rotation @ origin, np.einsum("ij,jrc->irc", rotation, rays)
+    def _as_the_trunk_sees(self, origin: np.ndarray, rays: np.ndarray, pose: Pose) -> tuple[np.ndarray, np.ndarray]:
+        angles = np.array([self._recline_rad - pose.lean_rad, self._turn_rad + pose.turn_rad, pose.tilt_rad])
+        rotation = cv2.Rodrigues(angles)[0].astype(np.float32)
+        origin = origin + np.array([0, 0, pose.slide_m], np.float32)
+        return rotation @ origin, (rotation @ rays.reshape(3, -1)).reshape(rays.shape)
 
 
 def ellipsoid(origin: np.ndarray, rays: np.ndarray, centre: tuple[float, ...], radii: tuple[float, ...]) -> np.ndarray:
@@ -108,7 +147,7 @@ def ellipsoid(origin: np.ndarray, rays: np.ndarray, centre: tuple[float, ...], r
     start, (x, y, z) = (origin - np.array(centre, np.float32)) * scale, rays * scale[:, None, None]
     steep, half = x * x + y * y + z * z, start[0] * x + start[1] * y + start[2] * z
     inside = half * half - steep * (start @ start - 1)
-    return np.where(inside > 0, (-half - np.sqrt(inside.clip(0))) / steep, np.inf)
+    return np.where(inside > 0, (-half - np.sqrt(np.maximum(inside, 0))) / steep, np.inf)
 
 
 def _bump(values: np.ndarray, centre: float, width: float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from breathing.frames import Intrinsics
@@ -30,6 +31,8 @@ class Seating:
     sideways_m: float
     lens_height_m: float  # above the seat
     recline_rad: float
+    turn_rad: float
+    pitch_rad: float  # of the camera, downward
 
 
 class Scene:
@@ -47,24 +50,37 @@ class Scene:
             ],
             np.float32,
         )
+        rays = np.einsum("ij,jrc->irc", cv2.Rodrigues(np.array([-seating.pitch_rad, 0, 0]))[0].astype(np.float32), rays)
         self._still_m = np.minimum(_room(self._origin, rays), body.legs(self._origin, rays))
         if with_spirometer:
             self._still_m = np.minimum(self._still_m, _spirometer(self._origin, rays, body.mouth))
         # Only the pixels that the trunk can reach are cast again for each frame.
         x_m, y_m, _ = self._origin[:, None, None] + rays * (seating.distance_m - 0.1)
-        near_rows, near_columns = np.nonzero((np.abs(x_m) < 0.34) & (y_m < 0.03) & (y_m > -1.0))
+        near_rows, near_columns = np.nonzero((np.abs(x_m) < 0.32) & (y_m < 0.0) & (y_m > -0.94))
         self._near = np.s_[near_rows.min() : near_rows.max() + 1, near_columns.min() : near_columns.max() + 1]
         self._rays = np.ascontiguousarray(rays[:, *self._near])
         self._noise = rng.standard_normal(8 * rows.size, dtype=np.float32)
+        # Dark or shiny spots return a reading only now and then.
+        spots = cv2.resize(rng.standard_normal((40, 30), dtype=np.float32), self._rays.shape[:0:-1])
+        self._hole_above = np.full(rows.shape, 2.7, np.float32)
+        self._hole_above[self._near][spots > 1.7] = -0.3
 
     def depth_mm(self, pose: Pose, rng: np.random.Generator) -> np.ndarray:
         depth_m = self._still_m.copy()
-        depth_m[self._near] = np.minimum(depth_m[self._near], self._body.distances(self._origin, self._rays, pose))
-        start = rng.integers(len(self._noise) - depth_m.size)
-        noise = self._noise[start : start + depth_m.size].reshape(depth_m.shape)
+        near_m = np.minimum(depth_m[self._near], self._body.distances(self._origin, self._rays, pose))
+        # A pixel on an edge sees both sides of it, and reports something between them.
+        blurred_m = cv2.blur(near_m, (3, 3))
+        mixed = (np.abs(blurred_m - near_m) > 0.03) & (self._random(near_m.shape, rng) > 0.5)
+        depth_m[self._near] = np.where(mixed, blurred_m, near_m)
         # About 1.5 mm at 1.5 m, as the thesis measured for a Kinect v2, and a little that all pixels share.
-        noisy_mm = 1000 * depth_m + noise * (0.8 + 0.3 * depth_m * depth_m) + np.float32(rng.normal(0.5, 0.03))
-        return np.where(noise > 2.7, 0, noisy_mm).astype(np.uint16)
+        noise_mm = self._random(depth_m.shape, rng) * (0.8 + 0.3 * depth_m * depth_m)
+        noisy_mm = (1000 * depth_m + noise_mm + np.float32(rng.normal(0.5, 0.03))).astype(np.uint16)
+        return noisy_mm * (self._random(depth_m.shape, rng) < self._hole_above)
+
+    def _random(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        """Normal noise, cut from a stock because drawing it afresh would cost more than the frame."""
+        start = rng.integers(len(self._noise) - shape[0] * shape[1])
+        return self._noise[start : start + shape[0] * shape[1]].reshape(shape)
 
 
 def _room(origin: np.ndarray, rays: np.ndarray) -> np.ndarray:
@@ -84,7 +100,8 @@ def _room(origin: np.ndarray, rays: np.ndarray) -> np.ndarray:
 
 
 def _spirometer(origin: np.ndarray, rays: np.ndarray, mouth: tuple[float, float]) -> np.ndarray:
-    """A mouthpiece on an arm from the side."""
+    """A mouthpiece on an arm from the side, with a grip that hangs before the neck."""
     y_m, z_m = mouth
     head = ellipsoid(origin, rays, (0, y_m, z_m - 0.08), (0.04, 0.04, 0.09))
-    return np.minimum(head, ellipsoid(origin, rays, (0.42, y_m - 0.01, z_m - 0.12), (0.45, 0.02, 0.02)))
+    grip = ellipsoid(origin, rays, (0, y_m + 0.04, z_m - 0.13), (0.022, 0.07, 0.025))
+    return np.min([head, grip, ellipsoid(origin, rays, (0.42, y_m - 0.01, z_m - 0.12), (0.45, 0.02, 0.02))], axis=0)

@@ -1,12 +1,10 @@
-"""The air that one trial moves, and how the body moves with it."""
+"""The air that one trial moves."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
-from breathing.simulation.body import Pose
-from breathing.simulation.person import Lungs, SimulatedPerson
+from breathing.simulation.person import Lungs
 from breathing.spirometry import Test
 
 RATE_HZ = 100
@@ -49,28 +47,14 @@ def breathe(lungs: Lungs, test: Test, rng: np.random.Generator) -> Manoeuvre:
 
 
 def _blow(lungs: Lungs, rng: np.random.Generator) -> np.ndarray:
-    """The share exhaled: two compartments that empty at different speeds, after a short rise in effort."""
-    emptying_s, rise_s = lungs.emptying_s * rng.normal(1, 0.03), rng.uniform(0.025, 0.05)
-    time_s = np.arange(0, np.clip(12 * emptying_s, 5, 10), 1 / RATE_HZ)
-    pushed = (time_s - rise_s * (1 - np.exp(-time_s / rise_s))) / emptying_s
-    exhaled = 1 - (1 - lungs.slow_share) * np.exp(-pushed) - lungs.slow_share * np.exp(-pushed / 5)
+    """The share exhaled: a real blow's, or that of two compartments which empty after a short rise in effort."""
+    speed, rise_s = lungs.speed * rng.normal(1, 0.03), rng.uniform(0.025, 0.05)
+    if real := lungs.real_blow:
+        time_s = np.arange(0, min(real.time_s[-1] / speed, 10), 1 / RATE_HZ)
+        exhaled = np.interp(speed * time_s, real.time_s, real.exhaled_share)
+    else:
+        emptying_s = lungs.emptying_s / speed
+        time_s = np.arange(0, np.clip(12 * emptying_s, 5, 10), 1 / RATE_HZ)
+        pushed = (time_s - rise_s * (1 - np.exp(-time_s / rise_s))) / emptying_s
+        exhaled = 1 - (1 - lungs.slow_share) * np.exp(-pushed) - lungs.slow_share * np.exp(-pushed / 5)
     return exhaled / exhaled[-1]
-
-
-def poses(
-    person: SimulatedPerson, manoeuvre: Manoeuvre, test: Test, movement: float, rng: np.random.Generator
-) -> np.ndarray:
-    """One row of Pose values for each sample. `movement` is 1 for someone free to move, and 0 for a statue."""
-    build, habits, lungs, air_l = person.build, person.habits, person.lungs, manoeuvre.air_l
-    quiet_l = lungs.tidal_l * np.tanh(air_l / lungs.tidal_l)
-    rib_l = build.quiet_rib_share * quiet_l + build.deep_rib_share * (air_l - quiet_l)
-    since_s = np.clip(manoeuvre.time_s - manoeuvre.effort_start / RATE_HZ, 0, None) / rng.uniform(0.4, 0.8)
-    lunge = since_s**2 * np.exp(2 - 2 * since_s) if test == "fvc" else 0
-    sway = gaussian_filter1d(rng.standard_normal(len(air_l)), 1.5 * RATE_HZ, mode="wrap")
-    lean_deg = (
-        habits.inhaling_lean_deg * rng.normal(1, 0.25) * np.clip((air_l - quiet_l) / air_l.max(), 0, None)
-        + habits.lunge_deg * rng.normal(1, 0.25) * lunge
-        + habits.emptying_lean_deg * rng.normal(1, 0.25) * np.clip(air_l / air_l.min(), 0, None) ** 2
-        + habits.sway_deg * sway / sway.std()
-    )
-    return np.column_stack(Pose(rib_l, air_l - rib_l, np.radians(movement * lean_deg)))

@@ -8,11 +8,12 @@ import numpy as np
 from breathing.frames import Frame, Recording
 from breathing.simulation.body import Body, Pose
 from breathing.simulation.camera import KINECT_V2, Lens, Scene, Seating
-from breathing.simulation.manoeuvre import RATE_HZ, Manoeuvre, breathe, poses
+from breathing.simulation.manoeuvre import RATE_HZ, Manoeuvre, breathe
+from breathing.simulation.movement import poses
 from breathing.simulation.person import SimulatedPerson
 from breathing.spirometry import Curve, Measurement, Test, measure_curve
 
-MOVEMENT = {"none": 0.0, "still": 0.12, "free": 1.0}
+MOVEMENT = {"none": 0.0, "still": 0.5, "free": 1.0}
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,25 @@ def simulate_trial(
     """The person's trial of this `number`: the same arguments always give the same trial."""
     rng = np.random.default_rng([person.seed, 2, number])
     manoeuvre = breathe(person.lungs, test, rng)
-    seating = Seating(distance_m + 0.1 + rng.normal(0, 0.03), rng.normal(0, 0.03), 0.36, np.radians(rng.normal(4, 1.5)))
-    scene = Scene(Body(person, seating.recline_rad), lens, seating, with_spirometer, rng)
-    times_s = np.arange(0, manoeuvre.time_s[-1], 1 / lens.fps)
+    seating = Seating(
+        distance_m + 0.1 + rng.normal(0, 0.04),
+        sideways_m=rng.normal(0, 0.03),
+        lens_height_m=rng.normal(0.38, 0.02),
+        recline_rad=np.radians(rng.normal(4, 1.5)),
+        turn_rad=np.radians(rng.normal(0, 2.5)),
+        pitch_rad=np.radians(rng.normal(0, 1)),
+    )
+    scene = Scene(Body(person, seating.recline_rad, seating.turn_rad, number), lens, seating, with_spirometer, rng)
     movements = poses(person, manoeuvre, test, MOVEMENT[movement], rng)
-    kept = rng.random(len(times_s)) > 0.005
-    return SimulatedTrial(test, lens, scene, manoeuvre, movements, times_s[kept], int(rng.uniform(0.2, 1) * RATE_HZ))
+    times_s = _frame_times_s(manoeuvre.time_s[-1], lens.fps, rng)
+    return SimulatedTrial(test, lens, scene, manoeuvre, movements, times_s, int(rng.uniform(0.2, 1) * RATE_HZ))
+
+
+def _frame_times_s(duration_s: float, fps: float, rng: np.random.Generator) -> np.ndarray:
+    """Frames come a little unevenly, and drop singly or two at a time."""
+    times_s = np.arange(0, duration_s, 1 / fps)
+    times_s[1:] += rng.normal(0, 0.02 / fps, len(times_s) - 1)
+    chance = rng.random(len(times_s))
+    dropped = (chance < 0.01) | (np.roll(chance, 1) < 0.003)
+    dropped[0] = False
+    return times_s[~dropped]

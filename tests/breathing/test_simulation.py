@@ -1,9 +1,14 @@
+import shutil
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from breathing.simulation import random_person
+from breathing.errors import Refusal
+from breathing.simulation import SMALL_CAMERA, random_person, read_blows, simulate_trial
 from breathing.simulation.body import Body, Pose
-from tests import support
+from breathing.simulation.movement import squeezed_l
+from tests import shared, support
 
 
 @pytest.mark.parametrize("pose", [Pose(1, 0), Pose(0, 1), Pose(-0.5, -0.5)])
@@ -20,3 +25,32 @@ def test_the_trunk_grows_by_the_air_that_it_holds(pose):
 def test_a_trial_is_the_same_every_time_it_is_played():
     first, second = (next(support.simulated().recording().frames).depth for _ in range(2))
     assert np.array_equal(first, second)
+
+
+def test_a_blow_squeezes_the_gas_by_boyles_law():
+    # 2 L of residue and 4 L of air at 1.05 atmospheres take up 6 / 1.05 L.
+    lungs = replace(random_person(0).lungs, residual_l=2.0, pressure_atm=0.05)
+    air_l = np.r_[np.full(200, 4.0), np.zeros(200)]
+    squeezed = squeezed_l(lungs, air_l, np.clip(np.arange(400) / 100 - 0.5, 0, None), effort=1)
+    assert (squeezed[40], squeezed[190]) == pytest.approx((0, 6 - 6 / 1.05), abs=1e-3)
+
+
+def test_changed_lungs_change_the_truth():
+    person = random_person(0)
+    before, after = (
+        simulate_trial(p, "fvc", 0, lens=SMALL_CAMERA).truth() for p in (person, person.with_lungs(0.8, 0.6))
+    )
+    assert after.measures["fvc"] / before.measures["fvc"] == pytest.approx(0.8, abs=0.001)
+    assert after.measures["pef"] / before.measures["pef"] == pytest.approx(0.8 * 0.6, abs=0.06)
+
+
+def test_a_real_blow_gives_its_shape_to_the_trial(tmp_path):
+    shutil.copy(shared.data("waveforms/ats24-01.csv"), tmp_path)
+    published = shared.published("ats24-01")
+    truth = simulate_trial(random_person(0, read_blows(tmp_path)), "fvc", 0, lens=SMALL_CAMERA).truth()
+    assert truth.measures["fev1_fvc"] == pytest.approx(published["fev1"] / published["fvc"], abs=0.03)
+
+
+def test_a_folder_with_no_blows_is_refused(tmp_path):
+    with pytest.raises(Refusal, match="no forced blow"):
+        read_blows(tmp_path)

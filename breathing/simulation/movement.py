@@ -1,0 +1,64 @@
+"""How the body moves through one trial: with the air, and against the patient's best intentions."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from breathing.simulation.body import Pose
+from breathing.simulation.manoeuvre import RATE_HZ, Manoeuvre
+from breathing.simulation.person import Lungs, SimulatedPerson
+from breathing.spirometry import Test
+
+
+def poses(
+    person: SimulatedPerson, manoeuvre: Manoeuvre, test: Test, movement: float, rng: np.random.Generator
+) -> np.ndarray:
+    """One row of Pose values for each sample. `movement` is 1 for someone free to move, and 0 for a statue."""
+    build, lungs, air_l = person.build, person.lungs, manoeuvre.air_l
+    forced = test == "fvc"
+    out_l = np.maximum.accumulate(air_l[manoeuvre.effort_start] - air_l[manoeuvre.effort_start :])
+    start = manoeuvre.effort_start + int(np.argmax(out_l > 0.004 * out_l[-1]))
+    since_s = np.clip(manoeuvre.time_s - (start - 1) / RATE_HZ, 0, None)
+
+    def wander(seconds: float) -> np.ndarray:
+        values = gaussian_filter1d(rng.standard_normal(len(air_l)), seconds * RATE_HZ, mode="wrap")
+        return (values - values[0]) / values.std()
+
+    def surge(peak_s: float) -> np.ndarray:
+        return forced * (since_s / peak_s) ** 2 * np.exp(2 - 2 * since_s / peak_s)
+
+    trunk_l = air_l - forced * squeezed_l(lungs, air_l, since_s, rng.normal(1, 0.12))
+    quiet_l = lungs.tidal_l * np.tanh(trunk_l / lungs.tidal_l)
+    deep_l = trunk_l - quiet_l
+    # The abdomen does more of the emptying than of the filling, and leads the ribs in a blast.
+    rib_l = (
+        (build.quiet_rib_share + rng.normal(0, 0.05)) * quiet_l
+        + (build.deep_rib_share + rng.normal(0, 0.05)) * deep_l.clip(0)
+        + (build.deep_rib_share - 0.15 + rng.normal(0, 0.06)) * deep_l.clip(None, 0)
+        + lungs.capacity_l * (rng.normal(0.03, 0.02) * surge(0.35) + 0.006 * wander(2))
+    )
+    columns = {
+        "rib_l": rib_l,
+        "abdomen_l": trunk_l - rib_l,
+        "upper_l": rng.normal(0.08, 0.05) * deep_l.clip(0),
+        "flutter": build.looseness * (0.3 * wander(1) + surge(0.25) * np.sin(rng.uniform(15, 25) * since_s)),
+    }
+    filling, emptying = (deep_l / deep_l.max()).clip(0), (air_l / air_l.min()).clip(0) ** 2
+    for name, habit in person.habits.items():
+        stages = (
+            habit.rocking * quiet_l / lungs.tidal_l,
+            habit.filling * gaussian_filter1d(filling, rng.uniform(0.05, 0.25) * RATE_HZ),
+            habit.jolting * surge(rng.uniform(0.12, 0.22)),
+            habit.lunging * surge(rng.uniform(0.3, 0.9)),
+            habit.emptying * gaussian_filter1d(emptying, rng.uniform(0.1, 0.4) * RATE_HZ),
+        )
+        columns[name] = movement * (rng.normal(1, [0.8, 0.45, 0.45, 0.45, 0.45]) @ stages + habit.sway * wander(1.5))
+    return np.column_stack([columns[name] for name in Pose._fields])
+
+
+def squeezed_l(lungs: Lungs, air_l: np.ndarray, since_s: np.ndarray, effort: float) -> np.ndarray:
+    """Boyle's law: a blow shrinks the trunk by more than the air that leaves it. The muscles weaken as it empties."""
+    left_l = air_l - air_l.min()
+    pushing = gaussian_filter1d(1.0 * (np.arange(len(air_l)) < air_l.argmin() + RATE_HZ), 0.1 * RATE_HZ)
+    rise = 1 - np.exp(-((since_s / 0.09) ** 1.5))
+    pressure_atm = effort * lungs.pressure_atm * rise * pushing * (0.3 + 0.7 * left_l / left_l.max())
+    return (lungs.residual_l + left_l) * pressure_atm / (1 + pressure_atm)
