@@ -6,6 +6,7 @@ from breathing.calibration.learning import Learned, PairReview, calibrate
 from breathing.calibration.measuring import measure_effort
 from breathing.calibration.methods import check_method
 from breathing.calibration.pairing import Pair, make_pair
+from breathing.calibration.uncalibrated import uncalibrated
 
 __all__ = [
     "Calibration",
@@ -18,4 +19,5 @@ __all__ = [
     "find_effort",
     "make_pair",
     "measure_effort",
+    "uncalibrated",
 ]

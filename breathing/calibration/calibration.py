@@ -20,6 +20,7 @@ class Calibration:
     model: dict[str, Any]  # the method's own
     residuals: dict[str, list[float]]  # by measure: camera minus spirometer, each pair left out in turn
     postures: list[Posture]  # one for each pair
+    litres_per_mm: float  # of the trunk's mean swelling: a rough second opinion on any method's answer
     simulated: bool = False
 
     @property

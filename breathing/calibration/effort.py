@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
+from breathing.calibration.resampling import STEP_S, camera_curve
+from breathing.calibration.surface import Surface, surface_of
 from breathing.errors import Refusal
 from breathing.spirometry import Curve, Test
 from breathing.spirometry.curve import low_pass
@@ -13,7 +14,6 @@ from breathing.spirometry.keypoints import Keypoints, find_keypoints
 from breathing.spirometry.measurement import check_forced
 from breathing.traces import Traces
 
-STEP_S = 0.01
 _MIN_DURATION_S, _MAX_DURATION_S = 2.0, 600.0
 _MIN_MOVEMENT_MM = 2.0
 _WARN_GAP_S, _MAX_BLAST_GAP_S, _MAX_GAP_S = 0.12, 0.25, 1.0
@@ -23,21 +23,11 @@ _WARN_GAP_S, _MAX_BLAST_GAP_S, _MAX_GAP_S = 0.12, 0.25, 1.0
 class Effort:
     traces: Traces
     test: Test
-    chest_mm: Curve  # the chest's mean depth: every method sees the same manoeuvre in it
+    chest_mm: Curve  # the mean swelling of the trunk, with posture taken out
     keypoints: Keypoints
     warnings: list[str]
-
-
-def camera_curve(time_s: np.ndarray, values: np.ndarray) -> Curve:
-    """Resample a channel, and smooth it only where it holds nothing but noise, so that a blast stays sharp."""
-    known = np.isfinite(values)
-    grid_s = np.arange(time_s[0], time_s[-1], STEP_S)
-    raw = PchipInterpolator(time_s[known], values[known])(grid_s.clip(time_s[known][0], time_s[known][-1]))
-    fast, slow = low_pass(raw, STEP_S, 10), low_pass(raw, STEP_S, 1)
-    noise = 1.48 * np.median(np.abs(fast - low_pass(raw, STEP_S, 2)))
-    energy = low_pass((fast - slow) ** 2, STEP_S, 1.5)
-    kept = np.clip(1 - 6 * noise**2 / np.maximum(energy, 1e-12), 0, 1)
-    return Curve.from_volume(grid_s, slow + kept * (fast - slow))
+    surface: Surface
+    lean_mm: float  # how far the shoulders travelled, toward or away from the camera
 
 
 def find_effort(traces: Traces, test: Test) -> Effort:
@@ -59,18 +49,26 @@ def _find_effort(traces: Traces, test: Test) -> Effort:
             f"The recording is too short: it shows the chest in {seen.sum()} frames over {duration_s:.1f} s. "
             "Record a few normal breaths and then the whole manoeuvre."
         )
-    curve = camera_curve(traces.time_s, depth_mm)
-    noise_mm = 1.48 * float(np.median(np.abs(np.diff(depth_mm[seen], 2)))) / np.sqrt(6)
-    if np.ptp(low_pass(curve.exhaled_l, STEP_S, 1)) < max(_MIN_MOVEMENT_MM, 8 * noise_mm):
-        raise Refusal(
-            "The chest does not move in this recording. Check that the outline is on the patient, remove any loose "
-            "or thick clothing, and record the whole manoeuvre again."
-        )
+    _check_moves(traces.time_s, depth_mm)
+    surface = surface_of(traces)
+    lean_mm = float(np.ptp(low_pass(camera_curve(traces.time_s, surface.shoulders_mm()).exhaled_l, STEP_S, 2)))
+    swelling_mm = surface.moved_mm @ surface.breath_weights(lean_mm)
+    _check_moves(traces.time_s, swelling_mm)
+    curve = camera_curve(traces.time_s, swelling_mm)
     keypoints = find_keypoints(curve, test)
     warnings = traces.warnings + _check_gaps(traces, curve, keypoints, test) + _check_whole(curve, keypoints, test)
     if test == "fvc":
         check_forced(curve, keypoints)
-    return Effort(traces, test, curve, keypoints, warnings)
+    return Effort(traces, test, curve, keypoints, warnings, surface, lean_mm)
+
+
+def _check_moves(time_s: np.ndarray, depth_mm: np.ndarray) -> None:
+    noise_mm = 1.48 * float(np.median(np.abs(np.diff(depth_mm[np.isfinite(depth_mm)], 2)))) / np.sqrt(6)
+    if np.ptp(low_pass(camera_curve(time_s, depth_mm).exhaled_l, STEP_S, 1)) < max(_MIN_MOVEMENT_MM, 8 * noise_mm):
+        raise Refusal(
+            "The chest does not move in this recording. Check that the outline is on the patient, remove any loose "
+            "or thick clothing, and record the whole manoeuvre again."
+        )
 
 
 def _check_whole(curve: Curve, keypoints: Keypoints, test: Test) -> list[str]:

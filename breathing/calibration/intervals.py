@@ -2,27 +2,34 @@
 
 import math
 
-from breathing.spirometry.measures import Measures
+from breathing.calibration.calibration import Calibration
+from breathing.calibration.methods import METHODS
+from breathing.spirometry import Measurement
 
-# Mean absolute errors before anything is known of the patient. Those in litres, and PEF's, are the
-# thesis's for patients keeping still. The rest are set in proportion to them.
-_PRIOR_ERRORS = {
-    "fvc": 0.200, "fev1": 0.299, "fev1_fvc": 0.07, "pef": 1.717, "fef25": 1.5, "fef50": 1.0, "fef75": 0.5,
-    "fef25_75": 0.8, "bev": 0.06, "fet": 0.8, "vc": 0.214, "ic": 0.279, "tv": 0.098, "erv": 0.280,
+# For each measure: its standard error before anything is known of the patient, as a fixed part and a share of the
+# value; and its error for each litre of doubt from movement. They come from simulated people.
+_PRIORS = {
+    "fvc": (0.02, 0.024, 1.0), "fev1": (0.03, 0.022, 0.8), "fev1_fvc": (0.02, 0.0, 0.15), "pef": (0.25, 0.07, 3.0),
+    "fef25": (0.25, 0.08, 3.0), "fef50": (0.15, 0.08, 2.0), "fef75": (0.1, 0.15, 1.0), "fef25_75": (0.05, 0.08, 1.5),
+    "bev": (0.02, 0.25, 0.1), "fet": (0.5, 0.1, 3.0),
+    "vc": (0.02, 0.026, 1.0), "ic": (0.02, 0.028, 0.8), "tv": (0.015, 0.03, 0.25), "erv": (0.03, 0.035, 0.5),
 }  # fmt: skip
-_PRIOR_PAIRS = 3  # the prior counts as this many pairs, so that two or three that agree by luck cannot shrink it away
-_SD_PER_MEAN_ERROR = math.sqrt(math.pi / 2)
+_PRIOR_PAIRS = 4  # the prior counts as this many pairs, so that two or three that agree by luck cannot shrink it away
+_UNTESTED = 1.7  # the prior is this much wider for a measure that no left-out pair has tested
+_REACH = 2.1  # standard errors: a little over 1.96, because they are themselves estimates
 
 
-def intervals_for(measures: Measures, residuals: dict[str, list[float]], lean_l: float) -> dict[str, list[float]]:
+def intervals_for(measurement: Measurement, calibration: Calibration, movement_l: float) -> dict[str, list[float]]:
+    # Three pairs are the fewest that the priors describe. With fewer, their own errors pass into every later trial.
+    scale = METHODS[calibration.method].trust.prior_scale * max(1.0, (3 / len(calibration.postures)) ** 0.25)
     intervals = {}
-    for key, value in measures.items():
+    for key, value in measurement.measures.items():
         if value is None:
             continue
-        own = residuals.get(key, [])
-        prior_sd = _SD_PER_MEAN_ERROR * _PRIOR_ERRORS[key]
+        fixed, share, per_litre = _PRIORS[key]
+        own = calibration.residuals.get(key, [])
+        prior_sd = scale * (fixed + share * abs(value)) * (1 if own else _UNTESTED)
         variance = (_PRIOR_PAIRS * prior_sd**2 + sum(error**2 for error in own)) / (_PRIOR_PAIRS + len(own))
-        lean = lean_l * _PRIOR_ERRORS[key] / _PRIOR_ERRORS["fev1"]
-        half_width = math.hypot(1.96 * math.sqrt(variance), 1.5 * lean)
+        half_width = _REACH * math.hypot(math.sqrt(variance), per_litre * movement_l)
         intervals[key] = [max(0.0, value - half_width), min(value + half_width, 1.0 if key == "fev1_fvc" else math.inf)]
     return intervals

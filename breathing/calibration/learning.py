@@ -14,7 +14,8 @@ from breathing.spirometry import Measurement
 from breathing.spirometry.measures import MEASURES
 
 _DECIDING = ("fvc", "fev1", "vc")
-_LARGE_ERROR_L = 0.3
+_USUAL = "patches"
+_LARGE_ERROR_L, _REFUSED_ERROR_L, _CLEAR_GAIN_L = 0.3, 1.0, 0.08
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,17 @@ def calibrate(
         return Learned(None, [PairReview(pair, False) for pair in pairs], warnings)
 
     held_out = {name: _held_out(name, used, used) for name in METHODS if method in ("auto", name)}
-    method = min(held_out, key=lambda name: _score(_residuals(used, held_out[name])))
+    method = _choice(used, held_out) if method == "auto" else method
+    try:
+        model = METHODS[method].learn(used)
+    except Refusal as refusal:
+        return Learned(None, [PairReview(pair, False) for pair in pairs], [*warnings, str(refusal)])
     calibration = Calibration(
         method,
-        METHODS[method].learn(used),
+        model,
         _residuals(used, held_out[method]),
         [posture_of(pair.effort) for pair in used],
+        fmean(1 / pair.mm_per_litre for pair in used),
         any(pair.effort.traces.simulated for pair in used),
     )
     used_labels = {pair.label for pair in used}
@@ -85,8 +91,20 @@ def _residuals(pairs: Sequence[Pair], answers: dict[str, Measurement]) -> dict[s
     return residuals
 
 
-def _score(residuals: dict[str, list[float]]) -> float:
-    return fmean([abs(error) for key in _DECIDING for error in residuals.get(key, [])] or [0.0])
+def _choice(pairs: Sequence[Pair], held_out: dict[str, dict[str, Measurement]]) -> str:
+    """The method with the least leave-one-out error, if it is clearly better than `patches`.
+
+    A few pairs from one sitting flatter the others, which fail as soon as the patient leans differently.
+    """
+
+    def error_l(name: str) -> float:
+        residuals = _residuals(pairs, held_out[name])
+        errors = [abs(error) for key in _DECIDING for error in residuals.get(key, [])]
+        return fmean(errors + [_REFUSED_ERROR_L] * (len(pairs) - len(held_out[name])))
+
+    best = min(held_out, key=error_l)
+    clearly = len(pairs) >= 3 and error_l(best) < min(error_l(_USUAL) / 2, error_l(_USUAL) - _CLEAR_GAIN_L)
+    return best if clearly else _USUAL
 
 
 def _advice(calibration: Calibration) -> list[str]:

@@ -1,37 +1,44 @@
 """Measure a recording with a patient's calibration."""
 
+import math
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from breathing.calibration.calibration import Calibration
 from breathing.calibration.effort import Effort
 from breathing.calibration.intervals import intervals_for
 from breathing.calibration.methods import METHODS
-from breathing.calibration.posture import lean_share, posture_of, seating_changes
+from breathing.calibration.posture import posture_of, seating_changes
+from breathing.calibration.resampling import STEP_S
 from breathing.errors import Refusal
 from breathing.spirometry import Measurement, measure_curve
+from breathing.spirometry.curve import low_pass
 
-_WARN_LEAN, _MAX_LEAN = 0.06, 0.35  # shares of the breath
+_WARN_DOUBT, _MAX_DOUBT = 0.05, 0.12  # shares of the breath
+_MAX_LEAN_MM = 90.0  # beyond it, the patches are no longer on the same skin
+_LEAK = 0.02  # the share of a lean that is taken for air
 _SIT_STILL = "Ask them to keep their back against the chair throughout, and record again."
 
 
 def estimate(method: str, model: dict[str, Any], effort: Effort) -> Measurement:
     """The method's own answer, with no judgement of how far to trust it."""
-    measurement = measure_curve(METHODS[method].volume_curve(model, effort), effort.test, effort.keypoints)
+    curve, keypoints = METHODS[method].volume_curve(model, effort)
+    measurement = measure_curve(curve, effort.test, keypoints)
     return replace(measurement, source="camera", method=method)
 
 
 def measure_effort(effort: Effort, calibration: Calibration) -> Measurement:
     measurement = estimate(calibration.method, calibration.model, effort)
     warnings = effort.warnings + measurement.warnings + seating_changes(posture_of(effort), calibration.postures)
-    lean = lean_share(effort, calibration.postures)
-    lean_l = (lean or 0.0) * measurement.capacity_l
-    if lean is None:
-        warnings.append("The base of the neck was hidden, so leaning could not be checked. Keep it in view.")
-    elif lean > _MAX_LEAN:
-        raise Refusal(f"The patient leaned so far during the manoeuvre that it cannot be measured. {_SIT_STILL}")
-    elif lean > _WARN_LEAN:
-        warnings.append(f"The patient leaned, which may have shifted the volumes by {lean_l:.1f} L. {_SIT_STILL}")
+    movement_l = movement_doubt_l(effort, calibration, measurement)
+    if movement_l > _MAX_DOUBT * measurement.capacity_l or effort.lean_mm > _MAX_LEAN_MM:
+        raise Refusal(f"The patient leaned or moved so much that the manoeuvre cannot be measured. {_SIT_STILL}")
+    if movement_l > _WARN_DOUBT * measurement.capacity_l:
+        warnings.append(
+            f"The patient leaned or moved, which may have shifted the volumes by {2 * movement_l:.1f} L. {_SIT_STILL}"
+        )
     if len(calibration.postures) < 2:
         warnings.append("The calibration rests on one pair, so its error is unknown. Add two more paired trials.")
     elif not any(posture.test == effort.test for posture in calibration.postures):
@@ -39,6 +46,19 @@ def measure_effort(effort: Effort, calibration: Calibration) -> Measurement:
     return replace(
         measurement,
         warnings=warnings,
-        intervals=intervals_for(measurement.measures, calibration.residuals, lean_l),
+        intervals=intervals_for(measurement, calibration, movement_l),
         simulated=effort.traces.simulated or calibration.simulated,
     )
+
+
+def movement_doubt_l(effort: Effort, calibration: Calibration, measurement: Measurement) -> float:
+    """The standard error that this trial's movement adds to a volume.
+
+    It grows with the travel of the shoulders, and with the gap between the method's curve and the plain swelling.
+    """
+    assert measurement.curve
+    during = slice(effort.keypoints.first, effort.keypoints.last + 1)
+    gap_l = measurement.curve.exhaled_l - calibration.litres_per_mm * effort.chest_mm.exhaled_l
+    lean_l = effort.lean_mm * calibration.litres_per_mm
+    trust = METHODS[calibration.method].trust
+    return math.hypot(_LEAK * lean_l, trust.gap_share * float(np.ptp(low_pass(gap_l, STEP_S, 1)[during])))

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from breathing.calibration.detrending import detrend
-from breathing.calibration.effort import STEP_S, Effort
+from breathing.calibration.effort import Effort
+from breathing.calibration.resampling import STEP_S
 from breathing.spirometers.manoeuvres import UNSURE_DIRECTION
 from breathing.spirometry import Curve, Measurement, measure_curve
 from breathing.spirometry.forced import time_at_share

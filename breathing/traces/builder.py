@@ -11,6 +11,7 @@ from breathing.errors import Refusal
 from breathing.frames import Box, Frame, Intrinsics, Recording
 from breathing.recordings import open_recording
 from breathing.traces.chest_wall import ChestWall
+from breathing.traces.patch_grid import PatchGrid
 from breathing.traces.traces import Traces
 
 NOBODY = (
@@ -33,7 +34,9 @@ class TraceBuilder:
         self._start_s = self._next_search_s = 0.0
         self._waiting: list[Frame] = []
         self._wall: ChestWall | None = None
+        self._grid: PatchGrid | None = None
         self._reference_m = np.empty(0)
+        self._patch_rows = array("f")
         self._rows = array("d")
 
     def add(self, frame: Frame) -> None:
@@ -41,8 +44,8 @@ class TraceBuilder:
             self._start_s, self.shape = frame.time_s, frame.depth.shape
         self.frame_count += 1
         self.duration_s = frame.time_s - self._start_s
-        if self._wall:
-            self._reduce(self._wall, frame)
+        if self._wall and self._grid:
+            self._reduce(self._wall, self._grid, frame)
         elif self._next_search_s <= self.duration_s < _SEARCH_FOR_S:
             self._waiting.append(frame)
             if len(self._waiting) == _REFERENCE_FRAMES:
@@ -62,14 +65,17 @@ class TraceBuilder:
         return (row[0], row[1]) if row else None
 
     def traces(self, simulated: bool, warnings: list[str]) -> Traces:
-        if self.chest is None:
+        if self.chest is None or self._grid is None:
             raise Refusal(" ".join([NOBODY, *warnings]))
         time_s, *columns = np.array(self._rows).reshape(-1, 1 + len(ChestWall.channels)).T
         if self.chest.other_people:
             warnings = [*warnings, "More than one person is in view. Check that the outline is on the patient."]
         channels = dict(zip(ChestWall.channels, columns, strict=True))
+        channels |= self._grid.channels(np.array(self._patch_rows).reshape(len(time_s), -1))
         snapshot_mm = (1000 * self._reference_m).round().clip(0, 65535).astype(np.uint16)
-        return Traces(time_s, channels, self.chest, self._intrinsics, snapshot_mm, simulated, list(warnings))
+        return Traces(
+            time_s, channels, self.chest, self._intrinsics, snapshot_mm, simulated, list(warnings), self._grid.layout
+        )
 
     def _search(self) -> None:
         frames, self._waiting = self._waiting, []
@@ -78,11 +84,13 @@ class TraceBuilder:
         self._next_search_s = self.duration_s + _SEARCH_EVERY_S
         if self.chest:
             self._wall = ChestWall(self._reference_m, self._intrinsics, self.chest)
+            self._grid = PatchGrid(self._reference_m, self._intrinsics, self.chest)
             for frame in frames:
-                self._reduce(self._wall, frame)
+                self._reduce(self._wall, self._grid, frame)
 
-    def _reduce(self, wall: ChestWall, frame: Frame) -> None:
+    def _reduce(self, wall: ChestWall, grid: PatchGrid, frame: Frame) -> None:
         self._rows.extend((frame.time_s - self._start_s, *wall.reduce(frame.depth)))
+        self._patch_rows.frombytes(grid.reduce(frame.depth).tobytes())
 
 
 def steady_depth_m(depths: list[np.ndarray], intrinsics: Intrinsics) -> np.ndarray:

@@ -6,6 +6,7 @@ from breathing.errors import Refusal
 from breathing.frames import Box, Frame, Intrinsics, Recording
 from breathing.traces import Traces, traces_of
 from breathing.traces.chest_wall import ChestWall
+from breathing.traces.patch_grid import PatchGrid
 from tests import support
 
 INTRINSICS = Intrinsics(400, 400, 50, 50)
@@ -38,7 +39,39 @@ def test_traces_survive_storage():
     traces = support.traces()
     stored = Traces.from_bytes(traces.to_bytes())
     assert (stored.chest, stored.intrinsics, stored.simulated) == (traces.chest, traces.intrinsics, True)
-    np.testing.assert_equal(stored.channels, traces.channels)
+    np.testing.assert_equal((stored.channels, stored.layout), (traces.channels, traces.layout))
+
+
+def board(top=20):
+    """A flat trunk 0.4 m wide at 1 m, with 5 mm to a pixel, before a wall."""
+    depth_mm = np.full((140, 120), 2500, np.uint16)
+    depth_mm[top:, 20:100] = 1000
+    return depth_mm
+
+
+def patches_of(depth_mm):
+    chest = Chest(Box(32, 28, 88, 88), Box(50, 18, 70, 26), 1)
+    grid = PatchGrid(board() / np.float32(1000), Intrinsics(200, 200, 59.5, 70), chest)
+    return grid.layout, {name: values[0] for name, values in grid.channels(grid.reduce(depth_mm)[None]).items()}
+
+
+def test_patches_are_laid_out_in_metres_and_follow_a_lean():
+    # The shoulder line is row 20. The lean is 0.2 mm a row, so 40 mm a metre.
+    layout, values = patches_of(board() + (0.2 * (np.arange(140)[:, None] - 20).clip(0)).round().astype(np.uint16))
+    assert layout.below_m[2:, 4] == pytest.approx(0.06 + 0.04 * np.arange(11), abs=0.004)
+    assert values["patches_mm"][2:, 4] == pytest.approx(40 * layout.below_m[2:, 4], abs=0.2)
+
+
+def test_a_hand_blanks_only_the_patches_that_it_hides():
+    depth_mm = board() + 10
+    depth_mm[58:78, 50:70] = 900
+    patches_mm = patches_of(depth_mm)[1]["patches_mm"]
+    assert np.isnan(patches_mm[6:8, 4:6]).all()
+    assert (np.nanmin(patches_mm), np.nanmax(patches_mm)) == pytest.approx((10, 10), abs=0.001)
+
+
+def test_a_shrug_of_two_pixels_is_ten_millimetres():
+    assert patches_of(board(top=18))[1]["shoulder_rise_mm"] == pytest.approx(10)
 
 
 def test_the_patient_may_arrive_after_the_recording_starts():

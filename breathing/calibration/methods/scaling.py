@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from breathing.calibration.effort import Effort, camera_curve
+from breathing.calibration.effort import Effort
+from breathing.calibration.methods.trust import Trust
 from breathing.calibration.pairing import Pair
+from breathing.calibration.resampling import camera_curve
 from breathing.spirometry import Curve, Test
+from breathing.spirometry.keypoints import Keypoints, find_keypoints
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class _Factors:
 
 @dataclass(frozen=True)
 class Scaling:
+    trust: ClassVar[Trust] = Trust(prior_scale=2.0, gap_share=0.5)
+
     channel: str
     unit: str
 
@@ -34,15 +39,15 @@ class Scaling:
         named = {"Main effort": factors.effort_factor, "Quiet breathing": factors.quiet_factor}
         return {name: f"{value:.3g} L/{self.unit}" if value else "–" for name, value in named.items()}
 
-    def volume_curve(self, model: dict[str, Any], effort: Effort) -> Curve:
+    def volume_curve(self, model: dict[str, Any], effort: Effort) -> tuple[Curve, Keypoints]:
         """Equations 4.23 to 4.25. Pairs of the same test come first, as people move differently in a blast."""
-        curve, keypoints = self._curve(effort), effort.keypoints
+        curve, keypoints = self._curve(effort)
         learned = [_Factors(**values) for values in model["pairs"]]
         size, quiet_size = keypoints.capacity(curve), keypoints.tidal_size(curve)
         main = min(learned, key=lambda pair: (pair.test != effort.test, abs(pair.effort_size - size)))
         with_quiet = [pair for pair in learned if pair.quiet_factor]
         if quiet_size is None or not with_quiet:
-            return curve.scaled(main.effort_factor)
+            return curve.scaled(main.effort_factor), keypoints
         quiet = min(with_quiet, key=lambda pair: (pair.test != "svc", abs((pair.quiet_size or 0) - quiet_size)))
         level = curve.exhaled_l - curve.exhaled_l[keypoints.quiet[0] : keypoints.quiet[-1] + 1].mean()
         # One scale hands over to the other along the breath that leads into the main effort, leaving no step.
@@ -52,10 +57,12 @@ class Scaling:
         litres = (1 - share) * (quiet.quiet_factor or 0) * level + share * (
             main.effort_factor * level + main.effort_offset_l
         )
-        return Curve.from_volume(curve.time_s, litres)
+        return Curve.from_volume(curve.time_s, litres), keypoints
 
-    def _curve(self, effort: Effort) -> Curve:
-        return camera_curve(effort.traces.time_s, effort.traces.channels[self.channel])
+    def _curve(self, effort: Effort) -> tuple[Curve, Keypoints]:
+        """As in the thesis, the keypoints come from the chest as the camera sees it, leaning and all."""
+        curve = camera_curve(effort.traces.time_s, effort.traces.channels[self.channel])
+        return curve, find_keypoints(curve, effort.test)
 
     def _factors(self, pair: Pair) -> _Factors:
         if self.channel not in pair.memo:
@@ -63,7 +70,7 @@ class Scaling:
         return pair.memo[self.channel]
 
     def _fit(self, pair: Pair) -> _Factors:
-        curve, keypoints = self._curve(pair.effort), pair.effort.keypoints
+        curve, keypoints = self._curve(pair.effort)
         size = keypoints.capacity(curve)
         factor = pair.reference.capacity_l / size  # equation 4.20, at keypoints A and B
         quiet = pair.quiet_breathing(curve)
