@@ -13,12 +13,14 @@ from pft.cli.output import AsJson, print_json, print_measurement, print_table, p
 if TYPE_CHECKING:
     from breathing.calibration import Effort, Pair
     from breathing.spirometry import Test
+    from breathing.validation import Validation
 
 commands = typer.Typer()
 _PANEL = "Analysis"
 _SIMULATED = "This comes from simulated data, not from a real person."
 
 RecordingPath = Annotated[Path, typer.Argument(metavar="REC", help="A depth recording.", readable=False)]
+ValidationPdf = Annotated[Path | None, typer.Option(help="Also write the tables and Bland-Altman plots here.")]
 
 
 class TestName(StrEnum):
@@ -154,15 +156,17 @@ def measure(
     pdf: Annotated[Path | None, typer.Option(help="Also write a report here.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure lung function from a recording alone."""
-    from breathing.calibration import Calibration, measure_effort
+    """Measure lung function from a recording alone. With no calibration, it gives timing and never litres."""
+    from breathing.calibration import Calibration, measure_effort, uncalibrated
 
-    if calibration is None:
+    if calibration is None and pdf:
         raise Refusal(
-            "Litres need this patient's calibration. Make one with “pft calibrate”, and give it as --calibration."
+            "A report needs litres, and litres need this patient's calibration. Make one with “pft calibrate”, and "
+            "give it as --calibration."
         )
-    learned = Calibration.load(calibration)
-    measurement = measure_effort(_effort(recording, test.test), learned)
+    learned = None if calibration is None else Calibration.load(calibration)
+    effort = _effort(recording, test.test)
+    measurement = measure_effort(effort, learned) if learned else uncalibrated(effort)
     if pdf:
         from breathing.report.pdf import Report, render_pdf
         from breathing.spirometry.best import best_of
@@ -174,7 +178,40 @@ def measure(
     measurement.warnings.extend([_SIMULATED] * measurement.simulated)
     if as_json:
         return print_json(measurement.summary())
-    print_measurement(f"From the camera, by {measurement.method}", measurement)
+    print_measurement(f"From the camera, by {measurement.method}" if learned else "Uncalibrated", measurement)
+
+
+@commands.command(rich_help_panel=_PANEL)
+def validate(
+    folder: Annotated[Path, typer.Argument(help="Holds a folder for each patient.", readable=False)],
+    pdf: ValidationPdf = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare each method with the spirometer, leaving out each paired trial in turn.
+
+    In a patient's folder, name the recordings fvc-1, fvc-2, svc-1 and so on, with any extension.
+    Give each one's spirometer file the same name with .csv.
+    """
+    from breathing.validation.folder import validate_folder
+
+    with progress("Validating") as advance:
+        validation = validate_folder(folder, advance)
+    show_validation(validation, pdf, as_json)
+
+
+def show_validation(validation: "Validation", pdf: Path | None, as_json: bool) -> None:
+    from breathing.validation.results import HEADINGS
+
+    if pdf:
+        from breathing.report.agreement import render_validation
+
+        pdf.write_bytes(render_validation(validation))
+    warnings = validation.warnings + [_SIMULATED] * validation.simulated
+    if as_json:
+        return print_json(validation.to_json() | {"warnings": warnings})
+    for name, result in validation.methods.items():
+        print_table(f"{name}. {result.summary()}", HEADINGS, result.rows())
+    print_warnings(warnings)
 
 
 @commands.command(rich_help_panel=_PANEL)

@@ -1,16 +1,25 @@
 """Commands that use the simulator."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from breathing.errors import Refusal
-from pft.cli.analysis import TestName
+from pft.cli.analysis import TestName, ValidationPdf, show_validation
 from pft.cli.output import AsJson, print_json, print_measurement, progress
 
 commands = typer.Typer()
 _PANEL = "Simulation"
+
+Blows = Annotated[Path | None, typer.Option(help="A folder of real forced blows, as CSV files, to shape the curves.")]
+
+
+class Movement(StrEnum):
+    none = "none"
+    still = "still"
+    free = "free"
 
 
 @commands.command(rich_help_panel=_PANEL)
@@ -19,27 +28,51 @@ def simulate(
     test: TestName = TestName.fvc,
     person: Annotated[int, typer.Option(min=0, help="Each number is another body and pair of lungs.")] = 0,
     trial: Annotated[int, typer.Option(min=0, help="Each number is another attempt by that person.")] = 0,
-    movement: Annotated[str, typer.Option(help="none, still or free.")] = "still",
+    movement: Movement = Movement.still,
     distance_m: Annotated[float, typer.Option(min=0.8, max=3.2)] = 1.5,
+    lung_size: Annotated[float, typer.Option(min=0.5, max=1.3, help="Against the person's usual.")] = 1.0,
+    lung_speed: Annotated[float, typer.Option(min=0.3, max=1.7, help="Of emptying, against the usual.")] = 1.0,
+    spirometer: Annotated[bool, typer.Option(help="Put one at the mouth, as when calibrating.")] = False,
+    blows: Blows = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a simulated recording, and beside it the spirometer's CSV. Prints the true values."""
     from breathing.recordings import image_sequence, native
-    from breathing.simulation import random_person, simulate_trial
-    from breathing.simulation.trial import MOVEMENT
+    from breathing.simulation import random_person, read_blows, simulate_trial
 
     reading = out.with_name(out.name.removesuffix(native.SUFFIX) + ".csv")
-    if movement not in MOVEMENT:
-        raise Refusal(f"There is no movement “{movement}”. Choose one of {', '.join(MOVEMENT)}.")
     if out.exists() or reading.exists():
         raise Refusal(f"{out if out.exists() else reading} already exists. Choose a new name.")
-    simulated = simulate_trial(random_person(person), test.test, trial, movement=movement, distance_m=distance_m)
+    seated = random_person(person, read_blows(blows) if blows else ()).with_lungs(lung_size, lung_speed)
+    simulated = simulate_trial(
+        seated, test.test, trial, movement=movement, distance_m=distance_m, with_spirometer=spirometer
+    )
+    truth = simulated.truth()
     with progress("Simulating") as advance:
         (native if out.suffix == native.SUFFIX else image_sequence).write(simulated.recording(advance), out)
     reading.write_bytes(simulated.spirometer_csv())
-    truth = simulated.truth()
     if as_json:
         return print_json(
             {"recording": str(out), "spirometer": str(reading), "simulated": True, "measures": truth.measures}
         )
     print_measurement(f"Simulated: the true values of {out}", truth)
+
+
+@commands.command(rich_help_panel=_PANEL)
+def study(
+    movement: Movement = Movement.still,
+    people: Annotated[int, typer.Option(min=1)] = 20,
+    first: Annotated[int, typer.Option(min=0, help="The first person. Those below 100 were used for tuning.")] = 100,
+    blows: Blows = None,
+    full_size: Annotated[bool, typer.Option(help="Film at 512 x 424 instead of 160 x 144, which is slower.")] = False,
+    pdf: ValidationPdf = None,
+    as_json: AsJson = False,
+) -> None:
+    """Test each method on simulated people: five paired trials each, then trials with the same and changed lungs."""
+    from breathing.simulation import KINECT_V2, SMALL_CAMERA, read_blows
+    from breathing.validation.study import run_study
+
+    curves, lens = read_blows(blows) if blows else [], KINECT_V2 if full_size else SMALL_CAMERA
+    with progress("Simulating") as advance:
+        validation = run_study(range(first, first + people), movement, curves, lens, advance)
+    show_validation(validation, pdf, as_json)

@@ -1,0 +1,93 @@
+"""The thesis's evaluation: measure each paired trial with a calibration from the patient's other pairs."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from breathing.calibration import Effort, Pair, calibrate, measure_effort
+from breathing.calibration.methods import METHODS
+from breathing.errors import Refusal
+from breathing.spirometry import Measurement
+from breathing.spirometry.measures import MEASURES
+from breathing.validation.results import Agreement, MethodResult, Point, Validation
+
+_NAMES = ("auto", *METHODS)
+_FEW_PATIENTS = 20
+
+
+@dataclass(frozen=True)
+class Check:
+    label: str
+    effort: Effort
+    reference: Measurement
+
+
+class Tally:
+    """Every method's answers so far. It keeps the numbers and lets the recordings go."""
+
+    def __init__(self, unusable: int = 0) -> None:
+        self.unusable = unusable  # recordings refused before any method saw them
+        self._checked, self._simulated = 0, False
+        self._patients: set[str] = set()
+        self._refused = dict.fromkeys(_NAMES, 0)
+        self._points: dict[tuple[str, str], list[Point]] = defaultdict(list)
+
+    def add(self, patient: str, pairs: Sequence[Pair], checks: Sequence[Check]) -> None:
+        """Calibrate on `pairs` and measure `checks`, just as the product would."""
+        self._patients.add(patient)
+        self._checked += len(checks)
+        self._simulated |= any(check.effort.traces.simulated for check in checks)
+        for name in _NAMES:
+            calibration = calibrate(pairs, name).calibration
+            if calibration is None:
+                self._refused[name] += len(checks)
+                continue
+            for check in checks:
+                try:
+                    measured = measure_effort(check.effort, calibration)
+                except Refusal:
+                    self._refused[name] += 1
+                    continue
+                for key, camera in measured.measures.items():
+                    if camera is not None and (true := check.reference.measures.get(key)) is not None:
+                        point = Point(patient, check.label, true, camera, *measured.intervals[key])
+                        self._points[name, key].append(point)
+
+    def validation(self, warnings: Sequence[str] = ()) -> Validation:
+        methods = {
+            name: MethodResult(
+                self._checked + self.unusable,
+                self._refused[name] + self.unusable,
+                {key: Agreement.of(points) for key in MEASURES if (points := self._points[name, key])},
+            )
+            for name in _NAMES
+        }
+        return Validation(len(self._patients), methods, list(warnings), self._simulated)
+
+
+def evaluate(
+    pairs_by_patient: Mapping[str, Sequence[Pair]], progress: Callable[[float], None] | None = None, unusable: int = 0
+) -> Validation:
+    """`unusable` counts paired recordings that were refused outright, and so made no pair.
+
+    A pair that does not match still counts as a test: without its reading, the camera's answer would have stood.
+    """
+    tally, warnings = Tally(unusable), []
+    total, done = sum(map(len, pairs_by_patient.values())), 0
+    for patient, pairs in pairs_by_patient.items():
+        if len(pairs) < 2:
+            warnings.append(f"{patient} has fewer than two paired trials, and was left out. Add another.")
+        for index, pair in enumerate(pairs):
+            if others := [*pairs[:index], *pairs[index + 1 :]]:
+                tally.add(patient, others, [Check(pair.label, pair.effort, pair.reference)])
+                if pair.mismatch:
+                    warnings.append(f"{patient}, {pair.label} is counted, but may be wrongly paired. {pair.mismatch}")
+            done += 1
+            if progress:
+                progress(done / total)
+    if (patients := sum(len(pairs) > 1 for pairs in pairs_by_patient.values())) < _FEW_PATIENTS:
+        warnings.append(
+            f"These figures rest on {patients} patient{'s' * (patients != 1)}, so they are rough. "
+            f"Collect paired trials from at least {_FEW_PATIENTS}."
+        )
+    return tally.validation(warnings)

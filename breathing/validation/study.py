@@ -1,0 +1,40 @@
+"""The simulated study: calibrate each person on five pairs, then measure them with the same and with changed lungs."""
+
+from collections.abc import Callable, Sequence
+
+from breathing.calibration import find_effort, make_pair
+from breathing.errors import Refusal
+from breathing.simulation import SMALL_CAMERA, Lens
+from breathing.simulation.blows import RealBlow
+from breathing.simulation.cohort import study_trials
+from breathing.spirometers import parse_export
+from breathing.traces import traces_of
+from breathing.validation.evaluation import Check, Tally
+from breathing.validation.results import Validation
+
+
+def run_study(
+    seeds: Sequence[int],
+    movement: str,
+    blows: Sequence[RealBlow] = (),
+    lens: Lens = SMALL_CAMERA,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Validation:
+    """Each point's `trial` says what became of the lungs: unchanged, fallen or recovered."""
+    tally, warnings = Tally(), []
+    for index, seed in enumerate(seeds):
+        pairs, checks, trials = [], [], study_trials(seed, movement, blows, lens)
+        for number, (role, trial) in enumerate(trials):
+            progress((index + number / len(trials)) / len(seeds))
+            try:
+                effort = find_effort(traces_of(trial.recording()), trial.test)
+            except Refusal as refusal:
+                tally.unusable += 1
+                warnings.append(f"Person {seed}, trial {number} was refused. {refusal}")
+                continue
+            if role == "paired":
+                pairs.append(make_pair(f"Pair {number}", effort, parse_export(trial.spirometer_csv(), trial.test)))
+            else:
+                checks.append(Check(role, effort, trial.truth()))
+        tally.add(f"Person {seed}", pairs, checks)
+    return tally.validation(warnings)
