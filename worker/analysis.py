@@ -79,7 +79,9 @@ def _traces(trial: Trial, report: Report) -> Traces:
 
 
 @transaction.atomic
-def _store(trial: Trial, measurement: Measurement, calibration: Calibration | None = None, field: str = "result") -> None:
+def _store(
+    trial: Trial, measurement: Measurement, calibration: Calibration | None = None, field: str = "result"
+) -> None:
     summary, stored = measurement.summary(), getattr(trial, field)
     if stored and stored.summary == summary and stored.calibration == calibration:
         return

@@ -72,7 +72,12 @@ def check_calibration(trial: Trial, pair: Pair) -> dict[str, Any] | None:
     except Refusal:  # the camera would have given no value, so there is nothing to check
         return None
     rows: list[dict[str, Any]] = [
-        {"label": MEASURES[key].label, "camera": camera.measures[key], "interval": camera.intervals[key], "spirometer": value}
+        {
+            "label": MEASURES[key].label,
+            "camera": camera.measures[key],
+            "interval": camera.intervals[key],
+            "spirometer": value,
+        }
         for key in ("fvc", "fev1", "vc")
         if key in camera.intervals and (value := pair.reference.measures[key])
     ]

@@ -25,8 +25,15 @@ def changes_since(calibration: Calibration | None, session: Session) -> list[str
 
 def failed_check(session: Session) -> list[str]:
     """A warning if the last paired trial up to this session fell outside the camera's intervals."""
-    checked = Trial.objects.filter(session__patient=session.patient_id, session__date__lte=session.date, withdrawn=False)
-    last = checked.exclude(calibration_check=None).exclude(pair_use=Trial.PairUse.LEAVE_OUT).order_by("session__date", "pk").last()
+    checked = Trial.objects.filter(
+        session__patient=session.patient_id, session__date__lte=session.date, withdrawn=False
+    )
+    last = (
+        checked.exclude(calibration_check=None)
+        .exclude(pair_use=Trial.PairUse.LEAVE_OUT)
+        .order_by("session__date", "pk")
+        .last()
+    )
     if last is None or last.calibration_check["agrees"]:
         return []
     return [

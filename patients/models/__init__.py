@@ -7,4 +7,15 @@ from patients.models.staff import Staff
 from patients.models.station import Capture, Station
 from patients.models.trial import Trial
 
-__all__ = ["Calibration", "Capture", "Job", "Patient", "Result", "Session", "Staff", "Station", "Trial", "ValidationRun"]
+__all__ = [
+    "Calibration",
+    "Capture",
+    "Job",
+    "Patient",
+    "Result",
+    "Session",
+    "Staff",
+    "Station",
+    "Trial",
+    "ValidationRun",
+]

@@ -64,7 +64,15 @@ def correct_trial(trial: Trial, *, spirometer_file: File | None, remove_reading:
         details |= {"typed_values": {}, "calibrating": False}
     with transaction.atomic():
         reading = {"spirometer_file": trial.spirometer_file, "spirometer_file_name": trial.spirometer_file_name}
-        trial.set(**details, **reading, result=None, shape=None, calibration_check=None, mismatch="", pair_use=Trial.PairUse.IF_MATCHING)
+        trial.set(
+            **details,
+            **reading,
+            result=None,
+            shape=None,
+            calibration_check=None,
+            mismatch="",
+            pair_use=Trial.PairUse.IF_MATCHING,
+        )
         if was_a_pair and not trial.is_pair:
             Job.objects.create(patient=trial.session.patient)
         analyse_again(trial)

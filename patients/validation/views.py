@@ -15,12 +15,21 @@ def validation(request: HttpRequest) -> HttpResponse:
             if not jobs.unfinished().exists():
                 Job.objects.create()
         return redirect("validation")
-    context: dict[str, object] = {"job": jobs.order_by("pk").last(), "run": (run := ValidationRun.objects.order_by("pk").last())}
+    context: dict[str, object] = {
+        "job": jobs.order_by("pk").last(),
+        "run": (run := ValidationRun.objects.order_by("pk").last()),
+    }
     if run:
         methods = []
         for name, result in run.validation.methods.items():
             charted = [key for key in CHARTED if key in result.measures]
-            methods.append((name, result, [(MEASURES[key].label, bland_altman(key, result.measures[key], 200, 110)) for key in charted]))
+            methods.append(
+                (
+                    name,
+                    result,
+                    [(MEASURES[key].label, bland_altman(key, result.measures[key], 200, 110)) for key in charted],
+                )
+            )
         context |= {"methods": methods, "headings": HEADINGS, "simulated": run.validation.simulated}
     return render(request, "validation/validation.html", context)
 

@@ -12,11 +12,18 @@ from worker.tasks import run_jobs
 
 
 def add_pair(add, number, **options):
-    return add("fvc", support.recording_bytes(0, "fvc", number), support.simulated(0, "fvc", number).spirometer_csv(), **options)
+    return add(
+        "fvc",
+        support.recording_bytes(0, "fvc", number),
+        support.simulated(0, "fvc", number).spirometer_csv(),
+        **options,
+    )
 
 
 def visit(patient, days, **body):
-    return patient.sessions.create(date=datetime.date(2026, 3, 4) + datetime.timedelta(days), **{"height_cm": 165, "weight_kg": 70} | body)
+    return patient.sessions.create(
+        date=datetime.date(2026, 3, 4) + datetime.timedelta(days), **{"height_cm": 165, "weight_kg": 70} | body
+    )
 
 
 def test_with_no_calibration_there_is_a_shape_and_no_litres(add, nurse, session):
