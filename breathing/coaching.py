@@ -4,6 +4,7 @@ import math
 from collections import deque
 from enum import StrEnum
 from statistics import fmean, linear_regression, median
+from typing import Any
 
 from breathing.spirometry import Test
 
@@ -12,6 +13,13 @@ _QUIET_BREATHS = {"fvc": 3, "svc": 4}
 _PATIENCE_S = 30  # for quiet breaths too faint to count
 _LONGEST_BLOW_S = 15
 _RECENT_S = 1.4
+_CHEST_PER_THROAT = 0.55  # the ratio of their heights above the hip
+
+
+def steadied_mm(chest_mm: Any, throat_mm: Any) -> Any:
+    """The chest's depth with leaning from the hip taken out. Too rough to measure by, but a lunge no longer looks
+    like a breath in, which would end the blow early."""
+    return chest_mm - _CHEST_PER_THROAT * throat_mm
 
 
 class Phase(StrEnum):
@@ -34,7 +42,7 @@ _PROMPTS = {
 
 
 class Coach:
-    """Feed it the chest's depth in mm, which rises on exhalation. It needs no calibration."""
+    """Feed it `steadied_mm`, which rises on exhalation. It needs no calibration."""
 
     def __init__(self, test: Test) -> None:
         self.phase = Phase.QUIET
@@ -102,6 +110,7 @@ class Coach:
             return Phase.DONE if settled or time_s - self._since_s > 5 else self.phase
         if self.phase is Phase.KEEP_GOING:
             level_second = time_s - self._since_s > _RECENT_S and abs(self._recent_mm_per_s()) < 0.006 * size_mm
+            breathing_in &= time_s - self._since_s > _RECENT_S  # any sooner, it is the jolt of the blast
             emptied = self._empty > self._rest + 0.08 * size_mm
             if breathing_in and not emptied:  # only a sigh
                 self._exhaling, self._low, self._high, self.share_out = False, level, self._empty, 0.0

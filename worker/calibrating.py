@@ -8,6 +8,7 @@ from django.db import transaction
 
 from breathing.calibration import Pair, PairReview, calibrate, find_effort, make_pair, measure_effort
 from breathing.chest.seating import seat_of
+from breathing.coaching import steadied_mm
 from breathing.errors import Refusal
 from breathing.spirometers import parse_export
 from breathing.spirometry import Measurement
@@ -93,6 +94,15 @@ def pair_of(trial: Trial) -> Pair | None:
         return None
 
 
+def _live_mm_per_litre(pair: Pair) -> float:
+    """The scale of the rough curve that a station draws."""
+    effort, channels = pair.effort, pair.effort.traces.channels
+    live_mm = steadied_mm(channels["chest_mean_mm"], np.nan_to_num(channels["throat_mm"]))
+    seen, at_s = np.isfinite(live_mm), effort.chest_mm.time_s[[effort.keypoints.full, effort.keypoints.empty]]
+    full_mm, empty_mm = np.interp(at_s, effort.traces.time_s[seen], live_mm[seen])
+    return max(1.0, float(empty_mm - full_mm) / pair.reference.capacity_l)
+
+
 def _review(trial: Trial, review: PairReview) -> dict[str, Any]:
     pair, held_out = review.pair, review.held_out
     traces = pair.effort.traces
@@ -112,7 +122,7 @@ def _review(trial: Trial, review: PairReview) -> dict[str, Any]:
         "doubts": pair.doubts + pair.effort.warnings,
         "factors": review.factors,
         "seat": asdict(seat_of(traces.snapshot_mm / 1000, traces.intrinsics, traces.chest)),
-        "live": {"mm_per_litre": pair.mm_per_litre},
+        "live": {"mm_per_litre": _live_mm_per_litre(pair)},
         "spirometer": pair.reference.measures,
         "camera": held_out.measures if held_out else None,
         "overlay": {

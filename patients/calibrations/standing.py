@@ -37,6 +37,6 @@ def failed_check(session: Session) -> list[str]:
     if last is None or last.calibration_check["agrees"]:
         return []
     return [
-        f"The camera disagreed with the spirometer in {last.label[0].lower()}{last.label[1:]}. If that reading is right, "
-        "add paired trials until they agree, and leave out the older pairs."
+        f"The camera disagreed with the spirometer in t{last.label[1:]}. "
+        "If that reading is right, add paired trials until they agree, and leave out the older pairs."
     ]

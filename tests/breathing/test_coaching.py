@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from breathing.coaching import Coach, Phase
+from breathing.coaching import Coach, Phase, steadied_mm
+from tests import support
 from tests.shared import data
 
 MM_PER_LITRE = 7
@@ -53,6 +54,21 @@ def test_the_deep_breath_is_asked_for_as_the_third_quiet_breath_ends():
     began = coached("fvc", ease(*quiet(6)))
     assert list(began) == [Phase.QUIET, Phase.DEEP_IN]
     assert began[Phase.DEEP_IN] == pytest.approx(3 * 3.3, abs=0.7)
+
+
+@pytest.mark.parametrize("person", [0, 2, 4])
+def test_a_lunge_is_not_taken_for_the_breath_in(person):
+    traces, manoeuvre = (
+        support.traces(person, "fvc", 1, movement="free"),
+        support.simulated(person, "fvc", 1, movement="free").manoeuvre,
+    )
+    live_mm = steadied_mm(traces.channels["chest_mean_mm"], np.nan_to_num(traces.channels["throat_mm"]))
+    began = coached("fvc", np.interp(np.arange(0, traces.time_s[-1], 1 / 30), traces.time_s, live_mm) / MM_PER_LITRE, 0)
+    assert (
+        np.interp(began[Phase.BACK_IN], manoeuvre.time_s, np.minimum.accumulate(manoeuvre.air_l))
+        < manoeuvre.air_l.min() + 0.15
+    )
+    assert began[Phase.DONE] > manoeuvre.time_s[manoeuvre.air_l.argmin()]
 
 
 def test_a_sigh_does_not_end_the_test():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from breathing.chest import Chest
-from breathing.coaching import Coach, Phase
+from breathing.coaching import Coach, Phase, steadied_mm
 from breathing.frames import Frame, Recording
 from breathing.recordings import native
 from breathing.spirometry import Test
@@ -46,7 +46,7 @@ class Take:
         self._wall: ChestWall | None = None
         self._times_s: list[float] = []
         self._samples: list[tuple[float, float]] = []
-        self._arrived_s = 0.0
+        self._arrived_s = self._throat_mm = 0.0
 
     def add(self, frame: Frame, arrived_s: float) -> None:
         self._writer.add(frame)
@@ -55,7 +55,10 @@ class Take:
         intrinsics = self._camera.intrinsics
         if self._wall is None and (chest := self._previewed or self.builder.chest):
             self._wall = ChestWall(frame.depth * np.float32(intrinsics.depth_unit_m), intrinsics, chest)
-        if self._wall and math.isfinite(depth_mm := self._wall.reduce(frame.depth)[0]):
+        chest_mm, _, _, throat_mm = self._wall.reduce(frame.depth) if self._wall else [math.nan] * 4
+        if math.isfinite(throat_mm):  # or else a chin is in the way, and the last value stands
+            self._throat_mm = throat_mm
+        if math.isfinite(depth_mm := steadied_mm(chest_mm, self._throat_mm)):
             self._coach.add(self._elapsed_s, depth_mm)
             self._samples.append((round(self._elapsed_s, 3), round(depth_mm, 3)))
         elif not self._samples:  # the first frame was blank, or the patient has moved since the preview
