@@ -1,9 +1,11 @@
 import hashlib
+import json
 import uuid
 
 import pytest
 from asgiref.sync import async_to_sync
 from asgiref.testing import ApplicationCommunicator
+from channels.layers import get_channel_layer
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
@@ -103,8 +105,7 @@ def test_one_file_gives_several_calibrating_captures_their_readings(station, ses
     assert session.patient.calibration().trials.count() == 2
 
 
-@async_to_sync
-async def opens(path, token=None):
+async def connected(path, token):
     from pft.asgi import application
 
     headers = [(b"host", b"localhost"), *([(b"authorization", f"Bearer {token}".encode())] if token else [])]
@@ -112,6 +113,12 @@ async def opens(path, token=None):
         application, {"type": "websocket", "path": path, "headers": headers, "query_string": b""}
     )
     await socket.send_input({"type": "websocket.connect"})
+    return socket
+
+
+@async_to_sync
+async def opens(path, token=None):
+    socket = await connected(path, token)
     answer = await socket.receive_output(20)
     await socket.send_input({"type": "websocket.disconnect", "code": 1000})
     await socket.wait(20)
@@ -135,3 +142,23 @@ def test_a_token_opens_only_its_own_stations_sockets(station, session, client):
     Station.objects.update(paired_at=None)
     assert not opens(upload, TOKEN)
     assert Capture.objects.get().state == "recording"
+
+
+def test_an_upload_resumes_and_a_server_with_no_room_tells_the_page(station, session, settings):
+    capture = control.start_capture(station.pk, session, **KIND)
+    receiving.part_path(capture).write_bytes(b"12345")
+    settings.MAX_UPLOAD_BYTES = 10
+
+    async def upload():
+        layer = get_channel_layer()
+        await layer.group_add(control.page_group(station.pk, session.pk), page := await layer.new_channel())
+        socket = await connected(f"/ws/station/captures/{capture.pk}/", TOKEN)
+        _, greeting = await socket.receive_output(20), await socket.receive_output(20)
+        for chunk in (b"678", b"too much"):
+            await socket.send_input({"type": "websocket.receive", "bytes": chunk})
+        return greeting["text"], (await socket.receive_output(20))["type"], (await layer.receive(page))["text"]
+
+    greeting, answer, told = async_to_sync(upload)()
+    assert (json.loads(greeting)["offset"], answer) == (5, "websocket.close")
+    assert "cannot store the recording" in told
+    assert receiving.part_path(capture).read_bytes() == b"12345678"

@@ -11,7 +11,7 @@ from breathing.recordings import native, open_recording
 from breathing.traces import Traces
 from pft.benchmark.live import size_against_png
 from tests import shared, support
-from worker.station import pipeline, spool
+from worker.station import link, pipeline, spool
 from worker.station.take import count_dropped
 
 
@@ -71,3 +71,14 @@ def test_record_writes_the_native_format(tmp_path):
     assert "cannot be opened" in support.refusal(
         "station", "http://127.0.0.1:1", "--camera", "replay:absent", "--folder", tmp_path
     )
+
+
+def test_an_order_that_arrives_late_records_nothing(tmp_path):
+    stopping = threading.Event()
+    station = link._Link("http://127.0.0.1:1", "simulated", spool.Spool(tmp_path), stopping, quiet=True)
+    station._upload = lambda spooled: None
+    station._follow({"id": str(uuid.uuid4()), "stop": False, "fresh": False, "cue": {}})
+    station._pipeline.close()
+    (spooled,) = spool.Spool(tmp_path).left_over()
+    assert (spooled.outcome["frames"], spooled.recording_path.stat().st_size) == (0, 0)
+    assert "nothing was recorded" in spooled.outcome["problem"]
