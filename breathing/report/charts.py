@@ -38,7 +38,7 @@ def flow_volume(shown: Sequence[Shown]) -> Drawing:
     loops = []
     for curve, item in _curves(shown):
         marks = item.measurement.keypoints_s
-        next_out = (curve.time_s > marks["end"] + 0.3) & (curve.flow_l_s > 0)
+        next_out = (curve.time_s > marks["end"] + 0.5) & (curve.flow_l_s > 0)
         during = (curve.time_s >= marks["full"]) & (np.cumsum(next_out) == 0)
         loops.append((curve.exhaled_l[during], curve.flow_l_s[during], item.stroke))
     volumes, flows = (np.concatenate([loop[part] for loop in loops]) for part in (0, 1))

@@ -116,10 +116,11 @@ class Plot:
     def legend(self, label: str, stroke: Stroke | None = None, filled: bool = True) -> None:
         """Add a key above the plot, to the left of those already there: a line, or with no stroke a dot."""
         y = BOTTOM + self._height + 8
-        self.drawing.add(text(self._legend_right, y, label, "end", INK))
-        right = (
-            self._legend_right - 1.1 * stringWidth(label, fonts.REGULAR, _TEXT_SIZE) - 3
+        start = self._legend_right - 1.1 * stringWidth(
+            label, fonts.REGULAR, _TEXT_SIZE
         )  # a browser's font may be wider
+        self.drawing.add(text(start, y, label, "start", INK))
+        right = start - 2
         if stroke:
             self._stroke([right - 14, y + 2.5, right, y + 2.5], stroke)
         else:

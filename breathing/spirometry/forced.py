@@ -9,6 +9,7 @@ from breathing.spirometry.keypoints import Keypoints, Limb
 from breathing.spirometry.measures import Measures
 
 PLATEAU_L = 0.025
+_BREATH_IN = 0.06  # of FVC
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,10 @@ def measure_blow(curve: Curve, keypoints: Keypoints) -> Blow:
     time_zero_s = float(blow.time_s[peak] - volume_l[peak] / pef)
 
     after_l = curve.exhaled_l[keypoints.empty :] - blow.exhaled_l[0]
-    breathing_in = np.flatnonzero(after_l < fvc - PLATEAU_L)
-    end_s = float(curve.time_s[keypoints.empty + breathing_in[0] - 1 if len(breathing_in) else -1])
-    plateau = fvc - (curve.at(end_s - 1) - blow.exhaled_l[0]) <= PLATEAU_L + 0.0005
-
+    end_s = _end_of_blow_s(curve.time_s[keypoints.empty :], after_l, curve.flow_l_s[keypoints.empty :])
     so_far_l = np.maximum.accumulate(volume_l)
+    plateau = fvc - np.interp(end_s - 1, blow.time_s, so_far_l) <= PLATEAU_L + 0.0005
+
     # A trace that stops within the first second says nothing of FEV1. A blow that ends within it does.
     fev1_known = curve.time_s[-1] >= time_zero_s + 1
     fev1 = float(np.interp(time_zero_s + 1, blow.time_s, so_far_l)) if fev1_known else None
@@ -63,6 +63,14 @@ def measure_blow(curve: Curve, keypoints: Keypoints) -> Blow:
         float(fvc - after_l[next_s].min()),
         float((so_far_l - volume_l).max()),
     )
+
+
+def _end_of_blow_s(time_s: np.ndarray, volume_l: np.ndarray, flow_l_s: np.ndarray) -> float:
+    """From the largest volume on: where the next real breath in starts. A wobble on the plateau is not one."""
+    breathing_in = np.flatnonzero(volume_l < (1 - _BREATH_IN) * volume_l[0])
+    last = breathing_in[0] if len(breathing_in) else len(volume_l) - 1
+    turn = np.flatnonzero(flow_l_s[: last + 1] >= 0).max(initial=0)
+    return float(time_s[turn + np.flatnonzero(volume_l[turn : last + 1] >= volume_l[turn] - PLATEAU_L)[-1]])
 
 
 def time_at_share(curve: Curve, limb: Limb, share: float) -> float:

@@ -42,6 +42,11 @@ def test_an_exponential_blow_at_any_size_rate_and_offset(fvc, tau_s, rate_hz, of
     assert measures["fef50"] == pytest.approx(measures["fvc"] / 2 / tau_s, rel=0.01)
 
 
+def test_a_wobble_on_the_plateau_is_not_the_end_of_the_blow():
+    blow = measure_curve(through((0, 0), (0.5, 3), (3, 4), (3.3, 3.95), (4, 3.99), (6, 3.99), (7, 1)), "fvc")
+    assert (blow.measures["fet"], blow.quality.fvc) == (pytest.approx(6, abs=0.03), "acceptable")
+
+
 QUIET = [(t, -0.5 * (index % 2)) for index, t in enumerate(range(0, 18, 2))]
 
 
