@@ -14,6 +14,8 @@ from breathing.spirometry.keypoints import Keypoints, find_keypoints
 from breathing.spirometry.measurement import check_forced
 from breathing.traces import Traces
 
+SIT_STILL = "Ask them to keep their back against the chair throughout, and record again."
+MOVED_TOO_MUCH = f"The patient leaned or moved so much that the manoeuvre cannot be measured. {SIT_STILL}"
 _MIN_DURATION_S, _MAX_DURATION_S = 2.0, 600.0
 _MIN_MOVEMENT_MM = 2.0
 _WARN_GAP_S, _MAX_BLAST_GAP_S, _MAX_GAP_S = 0.12, 0.25, 1.0
@@ -52,7 +54,7 @@ def _find_effort(traces: Traces, test: Test) -> Effort:
     _check_moves(traces.time_s, depth_mm)
     surface = surface_of(traces)
     lean_mm = float(np.ptp(low_pass(camera_curve(traces.time_s, surface.shoulders_mm()).exhaled_l, STEP_S, 2)))
-    swelling_mm = surface.moved_mm @ surface.breath_weights(lean_mm)
+    swelling_mm = surface.moved_mm @ surface.breath_weights()
     _check_moves(traces.time_s, swelling_mm)
     curve = camera_curve(traces.time_s, swelling_mm)
     keypoints = find_keypoints(curve, test)

@@ -9,11 +9,12 @@ from breathing.spirometry import Measurement
 # For each measure: its standard error before anything is known of the patient, as a fixed part and a share of the
 # value; and its error for each litre of doubt from movement. They come from simulated people.
 _PRIORS = {
-    "fvc": (0.02, 0.024, 1.0), "fev1": (0.03, 0.022, 0.8), "fev1_fvc": (0.02, 0.0, 0.15), "pef": (0.25, 0.07, 3.0),
-    "fef25": (0.25, 0.08, 3.0), "fef50": (0.15, 0.08, 2.0), "fef75": (0.1, 0.15, 1.0), "fef25_75": (0.05, 0.08, 1.5),
-    "bev": (0.02, 0.25, 0.1), "fet": (0.5, 0.1, 3.0),
-    "vc": (0.02, 0.026, 1.0), "ic": (0.02, 0.028, 0.8), "tv": (0.015, 0.03, 0.25), "erv": (0.03, 0.035, 0.5),
+    "fvc": (0.01, 0.030, 1.0), "fev1": (0.02, 0.022, 0.8), "fev1_fvc": (0.013, 0.0, 0.15), "pef": (0.15, 0.07, 3.0),
+    "fef25": (0.2, 0.08, 3.0), "fef50": (0.15, 0.08, 2.0), "fef75": (0.06, 0.12, 1.0), "fef25_75": (0.04, 0.06, 1.0),
+    "bev": (0.02, 0.22, 0.1), "fet": (0.3, 0.06, 12.0),
+    "vc": (0.01, 0.034, 1.0), "ic": (0.02, 0.04, 1.0), "tv": (0.015, 0.04, 0.4), "erv": (0.02, 0.03, 0.5),
 }  # fmt: skip
+_CAPACITIES = ("fvc", "vc")  # they err alike, so each learns from the pairs of both
 _PRIOR_PAIRS = 4  # the prior counts as this many pairs, so that two or three that agree by luck cannot shrink it away
 _UNTESTED = 1.7  # the prior is this much wider for a measure that no left-out pair has tested
 _REACH = 2.1  # standard errors: a little over 1.96, because they are themselves estimates
@@ -29,6 +30,8 @@ def intervals_for(measurement: Measurement, calibration: Calibration, movement_l
         fixed, share, per_litre = _PRIORS[key]
         own = calibration.residuals.get(key, [])
         prior_sd = scale * (fixed + share * abs(value)) * (1 if own else _UNTESTED)
+        if key in _CAPACITIES:
+            own = [error for name in _CAPACITIES for error in calibration.residuals.get(name, [])]
         variance = (_PRIOR_PAIRS * prior_sd**2 + sum(error**2 for error in own)) / (_PRIOR_PAIRS + len(own))
         half_width = _REACH * math.hypot(math.sqrt(variance), per_litre * movement_l)
         intervals[key] = [max(0.0, value - half_width), min(value + half_width, 1.0 if key == "fev1_fvc" else math.inf)]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from breathing.calibration.calibration import Calibration
-from breathing.calibration.effort import Effort
+from breathing.calibration.effort import MOVED_TOO_MUCH, SIT_STILL, Effort
 from breathing.calibration.intervals import intervals_for
 from breathing.calibration.methods import METHODS
 from breathing.calibration.posture import posture_of, seating_changes
@@ -15,16 +15,21 @@ from breathing.calibration.resampling import STEP_S
 from breathing.errors import Refusal
 from breathing.spirometry import Measurement, measure_curve
 from breathing.spirometry.curve import low_pass
+from breathing.spirometry.forced import is_forced
 
-_WARN_DOUBT, _MAX_DOUBT = 0.05, 0.12  # shares of the breath
+_WARN_DOUBT = 0.04  # of the breath
 _MAX_LEAN_MM = 90.0  # beyond it, the patches are no longer on the same skin
-_LEAK = 0.02  # the share of a lean that is taken for air
-_SIT_STILL = "Ask them to keep their back against the chair throughout, and record again."
+# The error left by a lean that would pass for one litre. It grows as the root: large leans are mostly from the hip,
+# and those cancel best.
+_LEAK_L = 0.04
 
 
 def estimate(method: str, model: dict[str, Any], effort: Effort) -> Measurement:
     """The method's own answer, with no judgement of how far to trust it."""
     curve, keypoints = METHODS[method].volume_curve(model, effort)
+    # The effort is known to hold a blow. If this curve does not, movement has hidden it.
+    if effort.test == "fvc" and not is_forced(curve, (keypoints.full, keypoints.empty)):
+        raise Refusal(MOVED_TOO_MUCH)
     measurement = measure_curve(curve, effort.test, keypoints)
     return replace(measurement, source="camera", method=method)
 
@@ -33,11 +38,12 @@ def measure_effort(effort: Effort, calibration: Calibration) -> Measurement:
     measurement = estimate(calibration.method, calibration.model, effort)
     warnings = effort.warnings + measurement.warnings + seating_changes(posture_of(effort), calibration.postures)
     movement_l = movement_doubt_l(effort, calibration, measurement)
-    if movement_l > _MAX_DOUBT * measurement.capacity_l or effort.lean_mm > _MAX_LEAN_MM:
-        raise Refusal(f"The patient leaned or moved so much that the manoeuvre cannot be measured. {_SIT_STILL}")
+    most_doubt = METHODS[calibration.method].trust.most_doubt
+    if movement_l > most_doubt * measurement.capacity_l or effort.lean_mm > _MAX_LEAN_MM:
+        raise Refusal(MOVED_TOO_MUCH)
     if movement_l > _WARN_DOUBT * measurement.capacity_l:
         warnings.append(
-            f"The patient leaned or moved, which may have shifted the volumes by {2 * movement_l:.1f} L. {_SIT_STILL}"
+            f"The patient leaned or moved, which may have shifted the volumes by {2 * movement_l:.1f} L. {SIT_STILL}"
         )
     if len(calibration.postures) < 2:
         warnings.append("The calibration rests on one pair, so its error is unknown. Add two more paired trials.")
@@ -61,4 +67,4 @@ def movement_doubt_l(effort: Effort, calibration: Calibration, measurement: Meas
     gap_l = measurement.curve.exhaled_l - calibration.litres_per_mm * effort.chest_mm.exhaled_l
     lean_l = effort.lean_mm * calibration.litres_per_mm
     trust = METHODS[calibration.method].trust
-    return math.hypot(_LEAK * lean_l, trust.gap_share * float(np.ptp(low_pass(gap_l, STEP_S, 1)[during])))
+    return math.hypot(_LEAK_L * math.sqrt(lean_l), trust.gap_share * float(np.ptp(low_pass(gap_l, STEP_S, 1)[during])))

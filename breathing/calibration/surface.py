@@ -85,10 +85,13 @@ class Surface:
         cloth = _NOISE_MM**2 * np.eye(len(patch)) + _CLOTH_MM**2 * self._alike(_CLOTH_REACH_M)
         return restless * movements_mm.T @ movements_mm + cloth
 
-    def breath_weights(self, lean_mm: float) -> np.ndarray:
-        """The weights that best give the mean swelling of the trunk, for a patient of whom nothing is known."""
+    def breath_weights(self) -> np.ndarray:
+        """The weights that best give the mean swelling of the trunk, for a patient of whom nothing is known.
+
+        They ignore how much this trial moves, so that a millimetre means the same in all of a patient's trials.
+        """
         breath = self.breath_covariance()
-        return np.linalg.solve(breath + self.posture_covariance(lean_mm), breath @ self.even_weights)
+        return np.linalg.solve(breath + self.posture_covariance(_USUAL_LEAN_MM), breath @ self.even_weights)
 
     def shoulders_mm(self) -> np.ndarray:
         """The move of the top row below the neck, which is nearly all posture."""

@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 from breathing.calibration import Effort, Pair, calibrate, measure_effort
+from breathing.calibration.measuring import estimate
 from breathing.calibration.methods import METHODS
 from breathing.errors import Refusal
 from breathing.spirometry import Measurement
@@ -31,6 +33,7 @@ class Tally:
         self._patients: set[str] = set()
         self._refused = dict.fromkeys(_NAMES, 0)
         self._points: dict[tuple[str, str], list[Point]] = defaultdict(list)
+        self._unguarded: dict[tuple[str, str], list[float]] = defaultdict(list)
 
     def add(self, patient: str, pairs: Sequence[Pair], checks: Sequence[Check]) -> None:
         """Calibrate on `pairs` and measure `checks`, just as the product would."""
@@ -44,14 +47,15 @@ class Tally:
                 continue
             for check in checks:
                 try:
+                    unguarded = estimate(calibration.method, calibration.model, check.effort)
+                    for key, true, camera in _compared(check.reference, unguarded):
+                        self._unguarded[name, key].append(abs(camera - true))
                     measured = measure_effort(check.effort, calibration)
                 except Refusal:
                     self._refused[name] += 1
                     continue
-                for key, camera in measured.measures.items():
-                    if camera is not None and (true := check.reference.measures.get(key)) is not None:
-                        point = Point(patient, check.label, true, camera, *measured.intervals[key])
-                        self._points[name, key].append(point)
+                for key, true, camera in _compared(check.reference, measured):
+                    self._points[name, key].append(Point(patient, check.label, true, camera, *measured.intervals[key]))
 
     def validation(self, warnings: Sequence[str] = ()) -> Validation:
         methods = {
@@ -59,10 +63,16 @@ class Tally:
                 self._checked + self.unusable,
                 self._refused[name] + self.unusable,
                 {key: Agreement.of(points) for key in MEASURES if (points := self._points[name, key])},
+                {key: fmean(errors) for key in MEASURES if (errors := self._unguarded[name, key])},
             )
             for name in _NAMES
         }
         return Validation(len(self._patients), methods, list(warnings), self._simulated)
+
+
+def _compared(reference: Measurement, camera: Measurement) -> list[tuple[str, float, float]]:
+    both = ((key, reference.measures.get(key), value) for key, value in camera.measures.items())
+    return [(key, true, value) for key, true, value in both if true is not None and value is not None]
 
 
 def evaluate(

@@ -54,6 +54,7 @@ class MethodResult:
     trials: int  # refused ones included
     refused: int
     measures: dict[str, Agreement]  # only those with a point, in the order of MEASURES
+    unguarded_errors: dict[str, float]  # mean absolute errors, had no trial been refused for movement
 
     @property
     def refused_share(self) -> float:
@@ -98,7 +99,12 @@ class Validation:
             return Agreement(**values | {"points": [Point(**point) for point in values["points"]]})
 
         methods = {
-            name: MethodResult(one["trials"], one["refused"], {k: agreement(v) for k, v in one["measures"].items()})
+            name: MethodResult(
+                one["trials"],
+                one["refused"],
+                {k: agreement(v) for k, v in one["measures"].items()},
+                one["unguarded_errors"],
+            )
             for name, one in stored["methods"].items()
         }
         return cls(**stored | {"methods": methods})

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.interpolate import PchipInterpolator
 
-from breathing.calibration import Calibration, calibrate, find_effort, make_pair, measure_effort
+from breathing.calibration import Calibration, calibrate, find_effort, make_pair, measure_effort, uncalibrated
 from breathing.calibration.detrending import detrend
+from breathing.calibration.resampling import monotone_cubic
 from breathing.errors import Refusal
+from breathing.simulation import SMALL_CAMERA, random_person, simulate_trial
 from breathing.spirometers import parse_export, read_export
 from breathing.spirometry.measurement import typed_measurement
-from breathing.traces import read_traces
+from breathing.traces import read_traces, traces_of
 from tests import shared, support
 
 THESIS_STILL = {"fvc": 0.200, "fev1": 0.299, "pef": 1.717, "vc": 0.214, "ic": 0.279, "tv": 0.098, "erv": 0.280}
@@ -21,16 +24,20 @@ def forced_pairs(person=0):
     return [support.pair(person, "fvc", number) for number in range(3)]
 
 
-@pytest.mark.parametrize("method", ["chest-volume", "chest-mean"])
-def test_people_who_keep_nearly_still_do_no_worse_than_in_the_thesis(method):
-    errors = defaultdict(list)
-    for person in range(5):
-        calibration = calibrate([support.pair(person, test, number) for number, test in FIVE], method).calibration
+def test_patches_beats_the_thesis_and_follows_changed_lungs():
+    errors, held = defaultdict(list), []
+    for person in range(3):
+        calibration = calibrate([support.pair(person, test, number) for number, test in FIVE]).calibration
+        assert calibration.method == "patches"
         for test in ("fvc", "svc"):
-            measured = measure_effort(find_effort(support.traces(person, test, 9), test), calibration)
-            for key, true in support.simulated(person, test, 9).truth().measures.items():
+            lungs = random_person(person).with_lungs(*((0.8, 0.6) if person else (1.25, 1 / 0.6)))
+            trial = simulate_trial(lungs, test, 9, lens=SMALL_CAMERA)
+            measured = measure_effort(find_effort(traces_of(trial.recording()), test), calibration)
+            for key, true in trial.truth().measures.items():
                 errors[key].append(abs(measured.measures[key] - true))
+                held.append(measured.intervals[key][0] <= true <= measured.intervals[key][1])
     assert [key for key, limit in THESIS_STILL.items() if np.mean(errors[key]) > limit] == []
+    assert np.mean(held) >= 0.85
 
 
 @pytest.mark.parametrize("frame", ["far-seated-3", "standing-in-room"])
@@ -42,10 +49,28 @@ def test_two_real_blows_measure_a_third_of_another_size(frame, tmp_path):
         make_pair(blow, effort, read_export(tmp_path / f"{blow}.csv"))
         for blow, effort in zip(blows, efforts, strict=True)
     ]
-    for method in ("chest-volume", "chest-mean"):
+    for method in ("chest-volume", "chest-mean", "patches"):
         measured = measure_effort(efforts[2], calibrate(pairs[:2], method).calibration)
         for key in ("fvc", "fev1"):
             assert measured.measures[key] == pytest.approx(shared.published(blows[2])[key], abs=0.1)
+
+
+def test_a_lunge_that_the_calibration_never_saw_is_taken_out(tmp_path):
+    leans = {"ats24-09": "0", "ats24-11": "3"}
+    shared.compose([("far-seated-3", blow, tmp_path / blow, "--lean", lean) for blow, lean in leans.items()])
+    still, lunging = (find_effort(read_traces(tmp_path / blow), "fvc") for blow in leans)
+    measured = measure_effort(
+        lunging, calibrate([make_pair("", still, read_export(tmp_path / "ats24-09.csv"))]).calibration
+    )
+    for key in ("fvc", "fev1"):
+        assert measured.measures[key] == pytest.approx(shared.published("ats24-11")[key], abs=0.15)
+
+
+def test_resampling_agrees_with_scipys_pchip():
+    rng = np.random.default_rng(0)
+    time_s, values = np.cumsum(rng.uniform(0.02, 0.1, 50)), rng.normal(size=50)
+    at_s = np.linspace(time_s[1], time_s[-2], 500)
+    assert monotone_cubic(time_s, values, at_s) == pytest.approx(PchipInterpolator(time_s, values)(at_s))
 
 
 def test_emd_removes_a_curved_trend():
@@ -123,6 +148,79 @@ def test_a_lunge_is_warned_of_or_refused_and_never_passed_in_silence():
             assert any("leaned" in warning for warning in measured.warnings)
             low, high = measured.intervals["fev1"]
             assert low < support.simulated(0, "fvc", number, movement="free").truth().measures["fev1"] < high
+
+
+def with_patches(change):
+    traces = support.traces(0, "fvc", 2)
+    patches_mm = traces.channels["patches_mm"].copy()
+    change(patches_mm, traces)
+    return find_effort(replace(traces, channels=traces.channels | {"patches_mm": patches_mm}), "fvc")
+
+
+def test_a_chin_that_drops_over_the_neck_changes_nothing():
+    def chin(patches_mm, traces):
+        patches_mm[traces.time_s > support.simulated(0, "fvc", 2).manoeuvre.effort_start / 100, 0] -= 50
+
+    calibration = calibrate(forced_pairs()[:2]).calibration
+    clear, covered = (measure_effort(e, calibration) for e in (forced_pairs()[2].effort, with_patches(chin)))
+    assert covered.capacity_l == pytest.approx(clear.capacity_l, abs=0.05)
+
+
+def test_hidden_shoulders_are_refused():
+    with pytest.raises(Refusal, match="Too little of the trunk"):
+        with_patches(lambda patches_mm, _: patches_mm[:, :3].fill(np.nan))
+
+
+def half_width(calibration, effort, key="fvc"):
+    return np.ptp(measure_effort(effort, calibration).intervals[key]) / 2
+
+
+def test_intervals_widen_with_fewer_pairs_typed_values_and_movement():
+    pairs = forced_pairs()
+    effort, calibration = pairs[2].effort, calibrate(pairs).calibration
+    typed = [with_reading(pair, typed_measurement("fvc", {"fvc": pair.reference.capacity_l})) for pair in pairs]
+    assert half_width(calibrate(pairs[:1]).calibration, effort) > half_width(calibration, effort)
+    assert half_width(calibrate(typed).calibration, effort, "fev1") > half_width(calibration, effort, "fev1")
+    assert half_width(calibration, replace(effort, lean_mm=60)) > half_width(calibration, effort)
+    with pytest.raises(Refusal, match="back against the chair"):
+        measure_effort(replace(effort, lean_mm=150), calibration)
+
+
+def test_pairs_that_agree_by_luck_leave_the_interval_wider_than_spirometrys_own_repeatability():
+    pair = support.pair()
+    calibration = calibrate([replace(pair, label=label) for label in "abc"]).calibration
+    assert calibration.errors["fvc"] < 0.01
+    assert half_width(calibration, pair.effort) > 0.15
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"focal_length_px": 365}, "not the camera"),
+        ({"recline_deg": 35}, "further forward"),
+        ({"turn_deg": 30}, "turned"),
+    ],
+)
+def test_a_changed_camera_or_posture_is_warned_of(change, words):
+    calibration = calibrate(forced_pairs()).calibration
+    calibration = replace(calibration, postures=[replace(posture, **change) for posture in calibration.postures])
+    assert any(words in warning for warning in measure_effort(support.pair().effort, calibration).warnings)
+
+
+@pytest.mark.parametrize("test", ["fvc", "svc"])
+def test_with_no_calibration_there_is_a_shape_and_never_litres(test):
+    result = uncalibrated(find_effort(support.traces(0, test, 3 * (test == "svc")), test))
+    given = {key for key, value in result.measures.items() if value is not None}
+    assert given == set(result.intervals) == ({"fet"} if test == "fvc" else set())
+    assert [result.curve.at(result.keypoints_s[name]) for name in ("full", "empty")] == pytest.approx([0, 1])
+    assert (result.source, result.method, result.quality) == ("camera", "uncalibrated", None)
+    assert "Uncalibrated" in result.warnings[0]
+
+
+def test_the_command_gives_timing_but_no_report_without_a_calibration(tmp_path):
+    (path := tmp_path / "trial.pftr").write_bytes(support.recording_bytes())
+    assert support.run_json("measure", path, "--test", "fvc")["measures"]["fvc"] is None
+    assert "pft calibrate" in support.refusal("measure", path, "--test", "fvc", "--pdf", tmp_path / "report.pdf")
 
 
 def only(keep):

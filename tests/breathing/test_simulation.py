@@ -14,7 +14,8 @@ from tests import shared, support
 @pytest.mark.parametrize("pose", [Pose(1, 0), Pose(0, 1), Pose(-0.5, -0.5)])
 def test_the_trunk_grows_by_the_air_that_it_holds(pose):
     """Seen from 50 m, rays are parallel, and depth times area is volume. The back takes what the sides add."""
-    body, step_m = Body(random_person(3), recline_rad=0), 0.002
+    person = random_person(3)
+    body, step_m = Body(replace(person, build=replace(person.build, looseness=0)), recline_rad=0), 0.002
     y_m, x_m = np.mgrid[-0.7:0:step_m, -0.3:0.3:step_m]
     rays = np.array([x_m / 20, y_m / 20, np.ones_like(x_m)], np.float32)
     before, after = (body.distances(np.array([0, 0, -20], np.float32), rays, p) for p in (Pose(0, 0), pose))

@@ -22,7 +22,7 @@ from breathing.spirometry.forced import time_at_share
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
 
 # Each weight is against the mean square error of one pair's curve.
-_UNEVEN_WEIGHT, _POSTURE_WEIGHT, _CORRECTION_WEIGHT = 0.02, 0.02, 0.0015
+_UNEVEN_WEIGHT, _POSTURE_WEIGHT, _CORRECTION_WEIGHT = 0.03, 0.03, 0.0015
 _CAPACITY_WEIGHT, _TYPED_FEV1_WEIGHT = 0.03, 0.005
 _CORRECTIONS = 2
 _LEAST_SHARED = 0.6  # of the calibration's patches, which a new trial must show
@@ -30,7 +30,7 @@ _ONSET = 0.15  # the share of a blow at which its two curves are lined up
 
 
 class Patches:
-    trust: ClassVar[Trust] = Trust(prior_scale=1.0, gap_share=0.15)
+    trust: ClassVar[Trust] = Trust(prior_scale=1.0, gap_share=0.12, most_doubt=0.1)
 
     def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
         signals = np.array(sorted(set.intersection(*(set(pair.effort.surface.signals.tolist()) for pair in pairs))))
@@ -39,21 +39,25 @@ class Patches:
 
         def fitted(curves: list[Curve]) -> dict[str, Any]:
             rows = np.concatenate([_equations(pair, signals, curve) for pair, curve in zip(pairs, curves, strict=True)])
-            return {"signals": signals.tolist(), "products": (rows.T @ rows).tolist(), "gain": 1.0}
+            return {"signals": signals.tolist(), "products": (rows.T @ rows).tolist(), "gains": {}}
 
         # The corrections are functions of the curve itself, so a first fit supplies the curves for the second.
         first = fitted([pair.effort.chest_mm.scaled(1 / pair.mm_per_litre) for pair in pairs])
         model = fitted([_weighed(first, pair.effort)[0] for pair in pairs])
-        # Penalties shrink a fit, and noise adds to a curve's extremes. One factor undoes both.
-        found = [(pair, *self.volume_curve(model, pair.effort)) for pair in pairs]
-        return model | {"gain": fmean(pair.reference.capacity_l / keys.capacity(curve) for pair, curve, keys in found)}
+        # Penalties shrink a fit, and noise adds to a curve's extremes. A factor for each test undoes both.
+        ratios: dict[str, list[float]] = {"fvc": [], "svc": []}
+        for pair in pairs:
+            curve, keypoints = self.volume_curve(model, pair.effort)
+            ratios[pair.effort.test].append(pair.reference.capacity_l / keypoints.capacity(curve))
+        overall = fmean(ratios["fvc"] + ratios["svc"])
+        return model | {"gains": {test: fmean([*own, overall]) for test, own in ratios.items()}}
 
     def factors(self, pair: Pair) -> dict[str, str]:
         return {"Main effort": f"{1 / pair.mm_per_litre:.3g} L/mm"}
 
     def volume_curve(self, model: dict[str, Any], effort: Effort) -> tuple[Curve, Keypoints]:
         curve, amounts = _weighed(model, effort)
-        litres = model["gain"] * (curve.exhaled_l + _corrections(effort, curve) @ amounts)
+        litres = model["gains"].get(effort.test, 1.0) * (curve.exhaled_l + _corrections(effort, curve) @ amounts)
         curve = Curve.from_volume(curve.time_s, litres)
         return curve, find_keypoints(curve, effort.test)
 
@@ -110,12 +114,14 @@ def _equations(pair: Pair, signals: np.ndarray, curve: Curve) -> np.ndarray:
 
     full_s, empty_s = curve.time_s[[keypoints.full, keypoints.empty]]
     full = near(full_s - 0.07)  # wholly before a blast
-    rows = [np.sqrt(_CAPACITY_WEIGHT) * np.r_[near(empty_s) - full, reference.capacity_l]]
+    capacity = np.r_[near(empty_s) - full, reference.capacity_l]
     onset_s = time_at_share(curve, (keypoints.first, keypoints.last), _ONSET)
     if (spirometer := reference.curve) is None or (delay_s := pair.delay_s) is None:
-        if fev1 := reference.measures.get("fev1"):
-            rows.append(np.sqrt(_TYPED_FEV1_WEIGHT) * np.r_[near(onset_s + 0.93) - full, fev1])
-        return np.array(rows)
+        typed = [np.sqrt(_CAPACITY_WEIGHT) * capacity]
+        if ratio := reference.measures.get("fev1_fvc"):
+            first_second = np.r_[near(onset_s + 0.93) - full, ratio * reference.capacity_l]
+            typed.append(np.sqrt(_TYPED_FEV1_WEIGHT) * (first_second - ratio * capacity))
+        return np.array(typed) * (np.arange(len(capacity)) != len(signals))  # only a curve can show the folding in
 
     if effort.test == "fvc":
         first, last = np.searchsorted(spirometer.time_s, [reference.keypoints_s[name] for name in ("full", "empty")])
@@ -128,6 +134,7 @@ def _equations(pair: Pair, signals: np.ndarray, curve: Curve) -> np.ndarray:
     # Quiet breaths are small, but the freest of posture: their mean counts as much as the whole curve.
     turns = [table[np.abs(time_s - curve.time_s[turn]) < 0.3] for turn in keypoints.quiet]
     breaths = [end.mean(axis=0) - start.mean(axis=0) for start, end in pairwise(turns) if len(start) and len(end)]
+    rows = [np.sqrt(_CAPACITY_WEIGHT) * capacity]
     if len(breaths) > 2:
         rows.append(np.mean([breath * np.sign(breath[-1]) for breath in breaths], axis=0))
     return np.r_[rows, table / np.sqrt(max(len(table), 1))]

@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from breathing.calibration.effort import Effort
+from breathing.calibration.effort import MOVED_TOO_MUCH, Effort
 from breathing.calibration.methods.trust import Trust
 from breathing.calibration.pairing import Pair
 from breathing.calibration.resampling import camera_curve
+from breathing.errors import Refusal
 from breathing.spirometry import Curve, Test
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
 
@@ -26,7 +27,7 @@ class _Factors:
 
 @dataclass(frozen=True)
 class Scaling:
-    trust: ClassVar[Trust] = Trust(prior_scale=2.0, gap_share=0.5)
+    trust: ClassVar[Trust] = Trust(prior_scale=2.0, gap_share=0.5, most_doubt=0.175)
 
     channel: str
     unit: str
@@ -35,7 +36,10 @@ class Scaling:
         return {"pairs": [asdict(self._factors(pair)) for pair in pairs]}
 
     def factors(self, pair: Pair) -> dict[str, str]:
-        factors = self._factors(pair)
+        try:
+            factors = self._factors(pair)
+        except Refusal:
+            return {}
         named = {"Main effort": factors.effort_factor, "Quiet breathing": factors.quiet_factor}
         return {name: f"{value:.3g} L/{self.unit}" if value else "–" for name, value in named.items()}
 
@@ -62,7 +66,10 @@ class Scaling:
     def _curve(self, effort: Effort) -> tuple[Curve, Keypoints]:
         """As in the thesis, the keypoints come from the chest as the camera sees it, leaning and all."""
         curve = camera_curve(effort.traces.time_s, effort.traces.channels[self.channel])
-        return curve, find_keypoints(curve, effort.test)
+        try:
+            return curve, find_keypoints(curve, effort.test)
+        except Refusal as refusal:
+            raise Refusal(MOVED_TOO_MUCH) from refusal
 
     def _factors(self, pair: Pair) -> _Factors:
         if self.channel not in pair.memo:
