@@ -8,7 +8,7 @@ import numpy as np
 
 from breathing.errors import Refusal
 from breathing.spirometry.curve import Curve
-from breathing.spirometry.forced import is_forced, measure_blow
+from breathing.spirometry.forced import is_forced, measure_blow, starts_at_full_flow
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
 from breathing.spirometry.measures import (
     CAPACITY,
@@ -88,7 +88,9 @@ def measure_curve(curve: Curve, test: Test, keypoints: Keypoints | None = None) 
 
 
 def check_forced(curve: Curve, keypoints: Keypoints) -> None:
-    if not is_forced(curve, (keypoints.full, keypoints.empty)):
+    """Refuse only what is clearly no blow. Through very narrow airways, noise can hide a sudden start."""
+    limb = (keypoints.full, keypoints.empty)
+    if not (is_forced(curve, limb) or starts_at_full_flow(curve, limb)):
         raise Refusal(
             "There is no forced blow here: the breath out starts gently. If this was a slow test, choose SVC. "
             "Otherwise repeat it, and coach a sudden blast."

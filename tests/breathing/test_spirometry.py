@@ -42,6 +42,14 @@ def test_an_exponential_blow_at_any_size_rate_and_offset(fvc, tau_s, rate_hz, of
     assert measures["fef50"] == pytest.approx(measures["fvc"] / 2 / tau_s, rel=0.01)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_noisy_blow_through_very_narrow_airways_is_still_a_blow(seed):
+    exhaled_l = 3 * (1 - np.exp(-np.clip(TIME_S - 1, 0, None) / 3)) + np.random.default_rng(seed).normal(
+        0, 0.02, len(TIME_S)
+    )
+    assert measure_curve(Curve.from_volume(TIME_S, exhaled_l), "fvc").capacity_l == pytest.approx(3, abs=0.15)
+
+
 def test_a_wobble_on_the_plateau_is_not_the_end_of_the_blow():
     blow = measure_curve(through((0, 0), (0.5, 3), (3, 4), (3.3, 3.95), (4, 3.99), (6, 3.99), (7, 1)), "fvc")
     assert (blow.measures["fet"], blow.quality.fvc) == (pytest.approx(6, abs=0.03), "acceptable")
