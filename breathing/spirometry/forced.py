@@ -96,13 +96,13 @@ def forcefulness(curve: Curve, limb: Limb) -> tuple[float, float]:
     return float(flow.max()), (high - (low[-1] if len(low) else 0)) * curve.step_s
 
 
-def is_forced(curve: Curve, limb: Limb) -> bool:
+def is_forced(curve: Curve, limb: Limb, fast_per_s: float = 0.9) -> bool:
     """A blow is fast, or, through narrowed airways, at least sudden."""
     peak_per_s, rise_s = forcefulness(curve, limb)
-    return peak_per_s > 0.9 or (rise_s < 0.3 and tail_ratio(curve, limb) > 1.4)
+    return peak_per_s > fast_per_s or (rise_s < 0.3 and tail_ratio(curve, limb) > 1.4)
 
 
 def starts_at_full_flow(curve: Curve, limb: Limb) -> bool:
     """Whether the start of the breath moves faster than its middle. Noise hardly matters, as it uses no flow."""
     t5, t20, t45, t60 = (time_at_share(curve, limb, share) for share in (0.05, 0.2, 0.45, 0.6))
-    return t20 - t5 < 0.9 * (t60 - t45)
+    return t20 - t5 < 0.75 * (t60 - t45)

@@ -90,7 +90,7 @@ def measure_curve(curve: Curve, test: Test, keypoints: Keypoints | None = None) 
 def check_forced(curve: Curve, keypoints: Keypoints) -> None:
     """Refuse only what is clearly no blow. Through very narrow airways, noise can hide a sudden start."""
     limb = (keypoints.full, keypoints.empty)
-    if not (is_forced(curve, limb) or starts_at_full_flow(curve, limb)):
+    if not (is_forced(curve, limb, fast_per_s=0.65) or starts_at_full_flow(curve, limb)):
         raise Refusal(
             "There is no forced blow here: the breath out starts gently. If this was a slow test, choose SVC. "
             "Otherwise repeat it, and coach a sudden blast."
