@@ -1,7 +1,7 @@
 """A validation's figures, and its file format."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -96,7 +96,7 @@ class Validation:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
         def agreement(values: dict[str, Any]) -> Agreement:
-            return Agreement(**values | {"points": [Point(**point) for point in values["points"]]})
+            return replace(Agreement(**values), points=[Point(**point) for point in values["points"]])
 
         methods = {
             name: MethodResult(
@@ -107,4 +107,4 @@ class Validation:
             )
             for name, one in stored["methods"].items()
         }
-        return cls(**stored | {"methods": methods})
+        return cls(stored["patients"], methods, stored["warnings"], stored["simulated"])
