@@ -103,8 +103,9 @@ class Surface:
 def surface_of(traces: Traces) -> Surface:
     layout, shown = traces.layout, np.isfinite(traces.channels["chest_mean_mm"])
     count = int(shown.sum())
-    patches_mm = (traces.channels["patches_mm"][shown] * layout.obliquity).astype(float)
-    patches_mm[np.abs(patches_mm - _row_means(patches_mm)) > _COVERED_MM] = np.nan
+    patches_mm = traces.channels["patches_mm"][shown]  # a copy, changed in place: a long recording's is large
+    patches_mm *= layout.obliquity
+    patches_mm[np.abs(patches_mm - _row_means(patches_mm).astype(np.float32)) > _COVERED_MM] = np.nan
     raw = _gaps_filled(np.c_[patches_mm.reshape(count, -1), traces.channels["shoulder_rise_mm"][shown]])
     patches_mm = raw[:, :-1].reshape(count, ROWS, COLUMNS)
     usable = np.isfinite(patches_mm[0])
@@ -113,7 +114,8 @@ def surface_of(traces: Traces) -> Surface:
     if np.isfinite(raw[0, -1]):
         # A sloping surface that slides up seems to move in depth. The chest rises about half as far as the shoulders.
         rise_mm = low_pass(raw[:, -1], float(np.median(np.diff(traces.time_s))), 1.5)
-        patches_mm -= rise_mm[:, None, None] * 0.5 * layout.slope_down * (1 - layout.below_m / 0.45).clip(0)
+        sliding = 0.5 * layout.slope_down * (1 - layout.below_m / 0.45).clip(0)
+        patches_mm -= rise_mm[:, None, None] * sliding.astype(np.float32)
     folded = _folded(
         np.concatenate(
             [

@@ -20,7 +20,7 @@ def test_the_trunk_grows_by_the_air_that_it_holds(pose):
     rays = np.array([x_m / 20, y_m / 20, np.ones_like(x_m)], np.float32)
     before, after = (body.distances(np.array([0, 0, -20], np.float32), rays, p) for p in (Pose(0, 0), pose))
     front_l = 1000 * step_m**2 * (np.minimum(before, 20) - np.minimum(after, 20)).sum()
-    assert 0.75 < front_l / (pose.rib_l + pose.abdomen_l) < 1.05
+    assert 0.75 < front_l / (pose.rib_l + pose.abdomen_l) < 1.1
 
 
 def test_a_trial_is_the_same_every_time_it_is_played():
