@@ -9,7 +9,7 @@ from breathing.spirometry import Measurement
 # For each measure: its standard error before anything is known of the patient, as a fixed part and a share of the
 # value; and its error for each litre of doubt from movement. They come from simulated people.
 _PRIORS = {
-    "fvc": (0.01, 0.030, 1.0), "fev1": (0.02, 0.022, 0.8), "fev1_fvc": (0.013, 0.0, 0.15), "pef": (0.15, 0.07, 3.0),
+    "fvc": (0.01, 0.030, 1.0), "fev1": (0.03, 0.029, 1.0), "fev1_fvc": (0.013, 0.0, 0.15), "pef": (0.2, 0.085, 3.5),
     "fef25": (0.2, 0.08, 3.0), "fef50": (0.15, 0.08, 2.0), "fef75": (0.06, 0.12, 1.0), "fef25_75": (0.04, 0.06, 1.0),
     "bev": (0.02, 0.22, 0.1), "fet": (0.3, 0.06, 12.0),
     "vc": (0.01, 0.034, 1.0), "ic": (0.02, 0.04, 1.0), "tv": (0.015, 0.04, 0.4), "erv": (0.02, 0.03, 0.5),

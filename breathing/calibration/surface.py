@@ -116,20 +116,15 @@ def surface_of(traces: Traces) -> Surface:
         rise_mm = low_pass(raw[:, -1], float(np.median(np.diff(traces.time_s))), 1.5)
         sliding = 0.5 * layout.slope_down * (1 - layout.below_m / 0.45).clip(0)
         patches_mm -= rise_mm[:, None, None] * sliding.astype(np.float32)
-    folded = _folded(
-        np.concatenate(
-            [
-                _unturned(patches_mm, usable),
-                np.where(usable, [layout.below_m, layout.slope_down, layout.obliquity], np.nan),
-            ]
-        ),
-        usable,
-    )
-    columns = np.c_[folded.reshape(count + 3, -1), np.r_[raw[:, -1], 0, 0, 1]]
+    _unturn(patches_mm, usable)
+    layouts = np.where(usable, [layout.below_m, layout.slope_down, layout.obliquity], np.nan)
+    columns = np.c_[_folded(patches_mm, usable).reshape(count, -1), raw[:, -1]]
+    about = np.c_[_folded(layouts, usable).reshape(3, -1), [0, 0, 1]]
+    del raw, patches_mm
     signals = np.flatnonzero(np.isfinite(columns[0]))
     moved_mm = np.full((len(shown), len(signals)), np.nan)
-    moved_mm[shown] = columns[:count, signals]
-    return Surface(signals, moved_mm, *columns[count:, signals])
+    moved_mm[shown] = columns[:, signals]
+    return Surface(signals, moved_mm, *about[:, signals])
 
 
 def _row_means(patches_mm: np.ndarray) -> np.ndarray:
@@ -157,19 +152,20 @@ def _gaps_filled(values: np.ndarray) -> np.ndarray:
     return filled
 
 
-def _unturned(patches_mm: np.ndarray, usable: np.ndarray) -> np.ndarray:
+def _unturn(patches_mm: np.ndarray, usable: np.ndarray) -> None:
     """Take out turning, so that a patch whose mirror image is missing can stand for both."""
     across = np.broadcast_to(np.arange(COLUMNS) - (COLUMNS - 1) / 2, usable.shape)
     turns = np.stack([across, across * np.arange(ROWS)[:, None]], axis=-1)
     paired = usable & usable[:, ::-1]
-    return patches_mm - np.moveaxis(turns @ np.linalg.pinv(turns[paired]) @ patches_mm[:, paired].T, -1, 0)
+    amounts = patches_mm[:, paired] @ np.linalg.pinv(turns[paired]).T.astype(patches_mm.dtype)
+    patches_mm -= np.tensordot(amounts, turns.astype(patches_mm.dtype), (1, 2))
 
 
 def _folded(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Average left and right. A patch missing on both sides is bridged from above and below."""
     sides = usable[:, BANDS:].astype(int) + usable[:, BANDS - 1 :: -1]
-    values = np.nan_to_num(values)
-    folded = (values[..., BANDS:] + values[..., BANDS - 1 :: -1]) / np.where(sides, sides, np.nan)
+    folded = np.nan_to_num(values[..., BANDS:]) + np.nan_to_num(values[..., BANDS - 1 :: -1])
+    folded /= np.where(sides, sides, np.nan)
     for row, band in np.argwhere(sides[1:-1] == 0):
         folded[:, row + 1, band] = (folded[:, row, band] + folded[:, row + 2, band]) / 2
     return folded

@@ -26,7 +26,7 @@ def bland_altman(key: str, agreement: Agreement, width: float = 72 * mm, height:
     reach = 1.1 * max(0.02, *map(abs, differences), *map(abs, agreement.limits or []))
     margin = 0.02 * max(0.5, *means)
     x = even_axis(f"Mean {measure.label} of camera and spirometer{unit}", min(means) - margin, max(means) + margin, 6)
-    plot = Plot(width, height, x, even_axis(f"Camera − spirometer{unit}", -reach, reach, 6))
+    plot = Plot(width, height, x, even_axis(f"Camera minus spirometer{unit}", -reach, reach, 6))
     for limit in agreement.limits or []:
         plot.line([x.low, x.high], [limit, limit], SECOND)
     plot.line([x.low, x.high], [agreement.bias] * 2, MAIN)

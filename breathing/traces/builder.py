@@ -59,11 +59,6 @@ class TraceBuilder:
         if self._waiting:
             self._search()
 
-    def latest(self) -> tuple[float, float] | None:
-        """The last frame's time and the chest's mean depth in mm, for a live curve. None until there is a chest."""
-        row = self._rows[-1 - len(ChestWall.channels) :]
-        return (row[0], row[1]) if row else None
-
     def traces(self, simulated: bool, warnings: list[str]) -> Traces:
         if self.chest is None or self._grid is None:
             raise Refusal(" ".join([NOBODY, *warnings]))

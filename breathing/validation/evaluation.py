@@ -83,8 +83,9 @@ def evaluate(
     A pair that does not match still counts as a test: without its reading, the camera's answer would have stood.
     """
     tally, warnings = Tally(unusable), []
-    total, done = sum(map(len, pairs_by_patient.values())), 0
-    for patient, pairs in pairs_by_patient.items():
+    patients = 0
+    for done, (patient, pairs) in enumerate(pairs_by_patient.items()):  # once only, as the mapping may load lazily
+        patients += len(pairs) > 1
         if len(pairs) < 2:
             warnings.append(f"{patient} has fewer than two paired trials, and was left out. Add another.")
         for index, pair in enumerate(pairs):
@@ -92,10 +93,9 @@ def evaluate(
                 tally.add(patient, others, [Check(pair.label, pair.effort, pair.reference)])
                 if pair.mismatch:
                     warnings.append(f"{patient}, {pair.label} is counted, but may be wrongly paired. {pair.mismatch}")
-            done += 1
             if progress:
-                progress(done / total)
-    if (patients := sum(len(pairs) > 1 for pairs in pairs_by_patient.values())) < _FEW_PATIENTS:
+                progress((done + (index + 1) / len(pairs)) / len(pairs_by_patient))
+    if patients < _FEW_PATIENTS:
         warnings.append(
             f"These figures rest on {patients} patient{'s' * (patients != 1)}, so they are rough. "
             f"Collect paired trials from at least {_FEW_PATIENTS}."

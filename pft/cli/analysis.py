@@ -173,7 +173,13 @@ def measure(
 
         warnings = (measurement.quality.reasons if measurement.quality else []) + measurement.warnings
         details = {"Recording": recording.name, "Method": measurement.method}
-        report = Report(best_of([measurement]), details=details, warnings=warnings, simulated=measurement.simulated)
+        report = Report(
+            best_of([measurement]),
+            details=details,
+            trials={"This trial": measurement},
+            warnings=warnings,
+            simulated=measurement.simulated,
+        )
         pdf.write_bytes(render_pdf(report))
     measurement.warnings.extend([_SIMULATED] * measurement.simulated)
     if as_json:

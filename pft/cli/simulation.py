@@ -62,7 +62,7 @@ def simulate(
 def study(
     movement: Movement = Movement.still,
     people: Annotated[int, typer.Option(min=1)] = 20,
-    first: Annotated[int, typer.Option(min=0, help="The first person. Those below 100 were used for tuning.")] = 100,
+    first: Annotated[int, typer.Option(min=0, help="The first person. Those below 200 were used for tuning.")] = 200,
     blows: Blows = None,
     full_size: Annotated[bool, typer.Option(help="Film at 512 x 424 instead of 160 x 144, which is slower.")] = False,
     pdf: ValidationPdf = None,
