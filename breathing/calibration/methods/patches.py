@@ -53,7 +53,12 @@ class Patches:
         return model | {"gains": {test: fmean([*own, overall]) for test, own in ratios.items()}}
 
     def factors(self, pair: Pair) -> dict[str, str]:
-        return {"Main effort": f"{1 / pair.mm_per_litre:.3g} L/mm"}
+        """For each mm of the trunk's mean swelling. The weights themselves are too many to read."""
+        factors = {"Main effort": f"{1 / pair.mm_per_litre:.3g} L/mm", "Quiet breathing": "–"}
+        if quiet := pair.quiet_breathing(pair.effort.chest_mm):
+            _, camera_mm, reference_l = quiet
+            factors["Quiet breathing"] = f"{camera_mm @ reference_l / (camera_mm @ camera_mm):.3g} L/mm"
+        return factors
 
     def volume_curve(self, model: dict[str, Any], effort: Effort) -> tuple[Curve, Keypoints]:
         curve, amounts = _weighed(model, effort)
