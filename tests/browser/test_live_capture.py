@@ -74,13 +74,23 @@ def clinic(page, tmp_path):
 
 def test_a_calibration_and_then_a_camera_only_trial(page, clinic):
     expect(page.get_by_label("With a spirometer")).to_be_checked()
+    # Noted as they are drawn, since a prompt may come and go between two looks at the page.
+    page.evaluate(
+        """() => {
+          window.prompts = new Set();
+          capture.addEventListener("drawn", ({ detail }) => {
+            prompts.add(document.getElementById("prompt").textContent);
+            window.sampleCount = detail.samples;
+          });
+        }"""
+    )
     clinic.start_capture(0)
-    for prompt in ("Breathe normally", "Deep breath in", "Keep going", "Breathe in"):
-        expect(page.locator("#prompt")).to_have_text(prompt)
     expect(page.get_by_text("1 trial is waiting")).to_be_visible()
+    coached = ["Breathe normally", "Deep breath in", "Keep going", "Breathe in"]
+    assert [prompt for prompt in page.evaluate("[...prompts]") if prompt in coached] == coached
 
     clinic.start_capture(1)
-    expect(page.locator("#prompt")).to_have_text("Deep breath in")
+    wait_until(lambda: 120 < page.evaluate("sampleCount") < 400)
     page.reload()
     samples = "new Promise(r => capture.addEventListener('drawn', e => e.detail.samples && r(e.detail.samples)))"
     assert page.evaluate(samples) > 100  # the quiet breaths from before the reload
