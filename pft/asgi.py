@@ -9,11 +9,11 @@ from pft.startup import start_django
 start_django()
 
 from patients.urls import socket_urlpatterns  # noqa: E402
-from pft.middleware import BodyLimit, SameOriginSockets  # noqa: E402
+from pft.middleware import BodyLimit, SameOriginSockets, SilentOnceClosed  # noqa: E402
 
 application = ProtocolTypeRouter(
     {
         "http": BodyLimit(get_asgi_application()),
-        "websocket": SameOriginSockets(AuthMiddlewareStack(URLRouter(socket_urlpatterns))),
+        "websocket": SilentOnceClosed(SameOriginSockets(AuthMiddlewareStack(URLRouter(socket_urlpatterns)))),
     }
 )

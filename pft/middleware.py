@@ -76,3 +76,25 @@ class SameOriginSockets:
             await self._application(scope, receive, send)
         else:
             await send({"type": "websocket.close"})
+
+
+class SilentOnceClosed:
+    """Messages that were already on their way still reach a consumer after its socket closes. Drop its replies."""
+
+    def __init__(self, application: Application) -> None:
+        self._application = application
+
+    async def __call__(self, scope: Scope, receive: Callable, send: Callable) -> None:
+        closed = False
+
+        async def send_while_open(message: dict[str, Any]) -> None:
+            nonlocal closed
+            if closed:
+                return
+            closed = message["type"] == "websocket.close"
+            try:
+                await send(message)
+            except (OSError, RuntimeError):  # the two ways in which uvicorn says that the other end has gone
+                closed = True
+
+        await self._application(scope, receive, send_while_open)

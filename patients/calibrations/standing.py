@@ -4,7 +4,7 @@ from patients.models import Calibration, Session, Trial
 
 _ADULT_DAYS, _CHILD_DAYS = 365, 182  # children grow out of a calibration sooner
 _WEIGHT_SHARE, _HEIGHT_CM = 0.05, 2.0
-_REMEDY = "Check it with a paired trial."
+_REMEDY = "Add a paired trial to check the calibration."
 
 
 def changes_since(calibration: Calibration | None, session: Session) -> list[str]:

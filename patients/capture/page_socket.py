@@ -1,7 +1,6 @@
 """The capture page's socket. While it is open, its session holds the station."""
 
 import time
-from contextlib import suppress
 from typing import Any
 
 from channels.db import database_sync_to_async
@@ -65,8 +64,7 @@ class CaptureSocket(StaffSocket):
         }  # fmt: skip
 
     async def relay(self, event: dict[str, Any]) -> None:
-        with suppress(RuntimeError):  # the page has just gone
-            await self.send(event["text"], event["bytes"])
+        await self.send(event["text"], event["bytes"])
 
     async def disconnect(self, code: int) -> None:
         await super().disconnect(code)

@@ -162,3 +162,14 @@ def test_an_upload_resumes_and_a_server_with_no_room_tells_the_page(station, ses
     assert (json.loads(greeting)["offset"], answer) == (5, "websocket.close")
     assert "cannot store the recording" in told
     assert receiving.part_path(capture).read_bytes() == b"12345678"
+
+
+def test_a_refused_station_is_closed_once_however_much_it_has_sent(transactional_db):
+    async def refused():
+        socket = await connected("/ws/station/", TOKEN)
+        for message in ({"type": "hello", "protocol": 0}, {"type": "status", "problem": ""}):
+            await socket.send_input({"type": "websocket.receive", "text": json.dumps(message)})
+        answers = [(await socket.receive_output(20))["type"] for _ in range(3)]
+        return answers, await socket.receive_nothing(0.3)
+
+    assert async_to_sync(refused)() == (["websocket.accept", "websocket.send", "websocket.close"], True)

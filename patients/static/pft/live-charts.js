@@ -35,11 +35,20 @@ function plot({ pen, left, right, top, bottom }, x, y, points) {
   pen.stroke();
 }
 
+/** A centred average of five, which narrows at the ends so that the newest sample is drawn with no lag. */
+function smoothed(samples) {
+  return samples.map((_, index) => {
+    const reach = Math.min(2, index, samples.length - 1 - index);
+    const near = samples.slice(index - reach, index + reach + 1);
+    return [0, 1].map((part) => near.reduce((sum, sample) => sum + sample[part], 0) / near.length);
+  });
+}
+
 /** `samples` are [seconds, mm of chest depth]. With no `mmPerLitre`, only the shape is drawn. */
 export function drawCurves(curveCanvas, loopCanvas, samples, mmPerLitre) {
   const now = samples.at(-1)?.[0] ?? 0;
   const start = Math.max(0, now - WINDOW_S + 1);
-  const shown = samples.filter(([time]) => time >= start).map(([time, mm]) => [time, mm / (mmPerLitre ?? 7)]);
+  const shown = smoothed(samples.filter(([time]) => time >= start)).map(([time, mm]) => [time, mm / (mmPerLitre ?? 7)]);
   const exhaled = shown.map(([, volume]) => volume);
   const [full, empty] = [Math.min(-2, ...exhaled), Math.max(1, ...exhaled)];
   const litres = mmPerLitre ? "L" : "";
