@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from abc import ABC, abstractmethod
 from typing import Any
 
 from channels.auth import get_user
@@ -10,14 +11,15 @@ from channels.generic.websocket import AsyncJsonWebsocketConsumer
 _RECHECK_LOGIN_S = 5
 
 
-class StaffSocket(AsyncJsonWebsocketConsumer):
+class StaffSocket(AsyncJsonWebsocketConsumer, ABC):
     """Open only while its user is logged in. `watch` runs for as long as it is."""
 
     _watching: asyncio.Task | None = None
     _checked_s = 0.0
 
+    @abstractmethod
     async def watch(self) -> None:
-        raise NotImplementedError
+        """Send what the page should know, until cancelled."""
 
     async def connect(self) -> None:
         if not self.scope["user"].is_authenticated:
@@ -47,7 +49,7 @@ class StaffSocket(AsyncJsonWebsocketConsumer):
                 raise PermissionError
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None, **kwargs: Any) -> None:
-        """These sockets only speak. Changes come by POST."""
+        """By default a page's messages are ignored, since changes to records come by POST."""
 
     async def disconnect(self, code: int) -> None:
         if self._watching:

@@ -2,11 +2,11 @@ from django.contrib.auth.views import LogoutView
 from django.urls import path
 
 from patients.calibrations import views as calibrations
-from patients.capture import views as capture
-from patients.capture.page_socket import CaptureSocket
-from patients.capture.station_sockets import StationSocket, UploadSocket
+from patients.capture import urls as capture
+from patients.monitoring import urls as monitoring
 from patients.records import views as records
 from patients.reports import views as reports
+from patients.rigs import urls as rigs
 from patients.staff import views as staff
 from patients.staff.first_account import first_account
 from patients.trials import views as trials
@@ -27,14 +27,6 @@ urlpatterns = [
     path("sessions/<int:pk>/report.pdf", reports.session_pdf, name="session_pdf"),
     path("sessions/<int:pk>/trials/new/", trials.new_trial, name="new_trial"),
     path("sessions/<int:pk>/readings/", add_readings, name="add_readings"),
-    path("sessions/<int:pk>/capture/", capture.capture, name="capture"),
-    path("sessions/<int:pk>/capture/start/", capture.start, name="start_capture"),
-    path("sessions/<int:pk>/capture/take-over/", capture.start, {"take_over": True}),
-    path("captures/<uuid:pk>/stop/", capture.end, {"discard": False}),
-    path("captures/<uuid:pk>/discard/", capture.end, {"discard": True}),
-    path("captures/<uuid:pk>/simulated.csv", capture.simulated_reading, name="simulated_reading"),
-    path("stations/", capture.stations, name="stations"),
-    path("stations/<int:pk>/revoke/", capture.revoke, name="revoke_station"),
     path("trials/<int:pk>/", trials.trial, name="trial"),
     path("trials/<int:pk>/report.pdf", reports.trial_pdf, name="trial_pdf"),
     path("trials/<int:pk>/correct/", trials.correct_trial, name="correct_trial"),
@@ -50,11 +42,13 @@ urlpatterns = [
     path("logout/", LogoutView.as_view(), name="logout"),
     path("password/", staff.ChangePassword.as_view(), name="password"),
     path("setup/<str:token>/", first_account, name="first_account"),
+    *capture.urlpatterns,
+    *rigs.urlpatterns,
+    *monitoring.urlpatterns,
 ]
 
 socket_urlpatterns = [
     path("ws/patients/<int:pk>/progress/", ProgressSocket.as_asgi()),
-    path("ws/sessions/<int:pk>/stations/<int:station>/", CaptureSocket.as_asgi()),
-    path("ws/station/", StationSocket.as_asgi()),
-    path("ws/station/captures/<uuid:pk>/", UploadSocket.as_asgi()),
+    *capture.socket_urlpatterns,
+    *monitoring.socket_urlpatterns,
 ]

@@ -1,5 +1,6 @@
 """Patient → Session → Trial → Result, with the calibrations and the jobs that make them."""
 
+from patients.models import monitoring, rig  # noqa: F401
 from patients.models.job import Job
 from patients.models.patient import Patient, Session
 from patients.models.results import Calibration, Result, ValidationRun

@@ -10,7 +10,7 @@ from breathing.spirometry import Test
 from breathing.spirometry.measures import TEST_NAMES
 from breathing.traces import Traces
 
-_KEPT_SUFFIXES = {".zip", ".bag", ".db3", ".mkv", ".pftr", ".csv", ".txt", ".npz"}
+_KEPT_SUFFIXES = {".zip", ".bag", ".db3", ".mkv", ".pftr", ".csv", ".txt", ".xml", ".gdt", ".wsp", ".npz"}
 
 
 def stored_name(trial: "Trial", name: str) -> str:

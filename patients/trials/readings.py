@@ -11,13 +11,14 @@ from breathing.errors import Refusal
 from breathing.spirometers import parse_export
 from breathing.tables import MAX_TABLE_BYTES
 from patients.models import Session, Trial
-from patients.trials.forms import ReadingForm
+from patients.trials.reading_form import ReadingForm
 from patients.trials.submit import correct_trial
 
 
 class _RowForm(ReadingForm):
     def __init__(self, trial: Trial, data: Any, files: Any) -> None:
-        super().__init__(data, files, prefix=f"trial{trial.pk}", initial={"test": trial.test, "stage": trial.stage})
+        initial = {"test": trial.test, "stage": trial.stage}
+        super().__init__(data, files, prefix=f"trial{trial.pk}", initial=initial, session=trial.session)
         self.trial = trial
         self.fields["test"].disabled = self.fields["stage"].disabled = True
 

@@ -16,8 +16,9 @@ from breathing.spirometry import Measurement
 from patients.models import Patient, Session, Trial
 from patients.reports.summary import Table, cautions_for, summarise
 from patients.trials import submit
-from patients.trials.forms import CorrectionForm, TrialForm
+from patients.trials.forms import TrialForm
 from patients.trials.progress import live_context
+from patients.trials.reading_form import CorrectionForm
 
 _CHUNK_BYTES = 1 << 20
 
@@ -26,7 +27,7 @@ def new_trial(request: HttpRequest, pk: int) -> HttpResponse:
     session = get_object_or_404(Session, pk=pk)
     last = session.trials.last()
     initial = {"test": last.test if last else "fvc", "stage": last.stage if last else Trial.Stage.PRE}
-    form = TrialForm(request.POST or None, request.FILES or None, initial=initial)
+    form = TrialForm(request.POST or None, request.FILES or None, initial=initial, session=session)
     if request.method == "POST" and form.is_valid():
         submit.add_trial(session, **form.cleaned_data)
         return redirect(session)

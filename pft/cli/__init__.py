@@ -6,7 +6,7 @@ import typer
 
 from breathing.errors import Refusal
 from breathing.version import __version__
-from pft.cli import analysis, benchmark, cameras, clinic, simulation
+from pft.cli import analysis, benchmark, cameras, clinic, monitoring, simulation, spirometry
 
 app = typer.Typer(
     help=f"Depth PFT {__version__}: lung function testing with a depth camera. Not a certified medical device.",
@@ -14,7 +14,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (clinic, cameras, analysis, simulation, benchmark):
+for module in (clinic, cameras, spirometry, analysis, monitoring, simulation, benchmark):
     app.add_typer(module.commands)
 
 

@@ -10,7 +10,7 @@ from breathing.errors import Refusal
 from pft.cli.output import AsJson, print_json, print_table, progress
 
 commands = typer.Typer()
-_PARTS = ("analysis", "live")
+_PARTS = ("analysis", "live", "monitoring")
 
 
 @commands.command(rich_help_panel="Simulation")

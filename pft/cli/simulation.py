@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from breathing.errors import Refusal
-from pft.cli.analysis import TestName, ValidationPdf, show_validation
+from pft.cli.analysis import ValidationPdf, show_validation
+from pft.cli.options import TestName
 from pft.cli.output import AsJson, print_json, print_measurement, progress
 
 commands = typer.Typer()

@@ -1,0 +1,22 @@
+from django.urls import path
+
+from patients.capture import views
+from patients.capture.page_socket import CaptureSocket
+from patients.capture.station_sockets import StationSocket, UploadSocket
+
+urlpatterns = [
+    path("sessions/<int:pk>/capture/", views.capture, name="capture"),
+    path("sessions/<int:pk>/capture/start/", views.start, name="start_capture"),
+    path("sessions/<int:pk>/capture/take-over/", views.start, {"take_over": True}),
+    path("captures/<uuid:pk>/stop/", views.end, {"discard": False}),
+    path("captures/<uuid:pk>/discard/", views.end, {"discard": True}),
+    path("captures/<uuid:pk>/simulated.csv", views.simulated_reading, name="simulated_reading"),
+    path("stations/", views.stations, name="stations"),
+    path("stations/<int:pk>/revoke/", views.revoke, name="revoke_station"),
+]
+
+socket_urlpatterns = [
+    path("ws/sessions/<int:pk>/stations/<int:station>/", CaptureSocket.as_asgi()),
+    path("ws/station/", StationSocket.as_asgi()),
+    path("ws/station/captures/<uuid:pk>/", UploadSocket.as_asgi()),
+]

@@ -1,0 +1,5 @@
+"""Commands about quiet breathing."""
+
+import typer
+
+commands = typer.Typer()
