@@ -42,6 +42,16 @@ class Box(NamedTuple):
     y1: float
 
 
+class Clock(NamedTuple):
+    """Takes one clock's readings to another's."""
+
+    offset_s: float = 0.0
+    drift: float = 0.0
+
+    def convert(self, time_s: np.ndarray) -> np.ndarray:
+        return self.offset_s + (1 + self.drift) * time_s
+
+
 @dataclass(frozen=True)
 class Frame:
     time_s: float
@@ -58,6 +68,7 @@ class Recording:
     simulated: bool = False
     skeleton_chest: Box | None = None
     warnings: list[str] = field(default_factory=list)
+    utc: Clock | None = None  # from the frames' times to seconds since midnight, where the recorder kept both
 
 
 def check_frame_size(width: int, height: int) -> None:

@@ -18,22 +18,27 @@ import pypdf
 
 from breathing.calibration import find_effort, make_pair
 from breathing.recordings import native
-from breathing.simulation import SMALL_CAMERA, random_person, simulate_trial
+from breathing.simulation import SMALL_CAMERA, as_set_up, random_person, random_rig, simulate_trial
 from breathing.spirometers import parse_export
-from breathing.traces import traces_of
+from breathing.traces import join_walls, traces_of
 
 ROOT = Path(__file__).resolve().parents[1]
 PFT = [sys.executable, "-m", "pft"]
 
 
 @cache
-def simulated(person=0, test="fvc", number=0, **options):
-    return simulate_trial(random_person(person), test, number, lens=SMALL_CAMERA, **options)
+def simulated(person=0, test="fvc", number=0, cameras=1, **options):
+    rig = random_rig(person) if cameras == 2 else None
+    return simulate_trial(random_person(person), test, number, lens=SMALL_CAMERA, rig=rig, **options)
 
 
 @cache
 def traces(*arguments, **options):
-    return traces_of(simulated(*arguments, **options).recording())
+    trial = simulated(*arguments, **options)
+    front = traces_of(trial.recording())
+    if trial.rig is None:
+        return front
+    return join_walls(front, traces_of(trial.recording(side="back")), as_set_up(trial.rig, 0))
 
 
 @cache

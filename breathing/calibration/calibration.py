@@ -22,6 +22,8 @@ class Calibration:
     postures: list[Posture]  # one for each pair
     litres_per_mm: float  # of the trunk's mean swelling: a rough second opinion on any method's answer
     simulated: bool = False
+    fallback: "Calibration | None" = None  # for the front alone, if this one needs both cameras
+    cameras: int = 1  # that it needs
 
     @property
     def errors(self) -> dict[str, float | None]:
@@ -29,7 +31,8 @@ class Calibration:
         return {key: sum(map(abs, values)) / len(values) if values else None for key, values in self.residuals.items()}
 
     def to_json(self) -> dict[str, Any]:
-        return {"format": _FORMAT, "version": _VERSION, **asdict(self)}
+        fallback = self.fallback.to_json() if self.fallback else None
+        return {"format": _FORMAT, "version": _VERSION, **asdict(self), "fallback": fallback}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
@@ -39,6 +42,7 @@ class Calibration:
         if values.pop("version") > _VERSION or values["method"] not in METHODS:
             raise Refusal("This calibration was made by a newer version of the program. Upgrade to use it.")
         values["postures"] = [Posture(**posture) for posture in values["postures"]]
+        values["fallback"] = values["fallback"] and cls.from_json(values["fallback"])
         return cls(**values)
 
     def save(self, path: str | Path) -> None:

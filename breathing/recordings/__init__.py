@@ -1,41 +1,109 @@
 """Open any depth recording as a stream of frames."""
 
 import math
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from breathing.errors import Refusal
 from breathing.frames import Frame, Recording, check_frame_size
+from breathing.recordings import image_folder
+from breathing.recordings.file_tree import FileTree, open_tree
+from breathing.recordings.image_sequence import read_json
+from breathing.recordings.rig import Side
+from breathing.recordings.sides import find_sides
 
 MAX_FRAMES = 60_000
 
 # A file is known by its first bytes, not its name. Each module has `read(path)`, a context manager that
 # yields a Recording, and is imported on demand because some pull in large libraries.
+_TREE = "a folder or a zip"
 _FORMATS = {
     b"PFTDEPTH": "native",
-    b"PK": "image_folder",
+    b"PK": _TREE,
     b"#ROSBAG": "realsense",
     b"SQLite format 3": "realsense",
     b"\x1a\x45\xdf\xa3": "azure_kinect",
 }
 
 
+@dataclass(frozen=True)
+class Views:
+    """What each camera recorded, not yet opened."""
+
+    openers: dict[Side, Callable[[], AbstractContextManager[Recording]]]
+    two_cameras: bool = False  # by its layout, even if the back is missing
+    named: bool = True  # if not, which is the front is a guess
+    rig: Callable[[], dict | None] = lambda: None  # reads rig.json
+
+
 @contextmanager
-def open_recording(path: str | Path) -> Iterator[Recording]:
-    """Yield the recording at `path`. Its frames have one size, and their times rise."""
+def open_views(path: str | Path) -> Iterator[Views]:
+    path = Path(path)
+    if _format_of(path) != _TREE:
+        yield Views({"front": partial(_open_file, path)})
+        return
     with ExitStack() as stack:
-        reader = import_module(f"{__name__}.{_format_of(Path(path))}")
         with _damage_refused():
-            recording = stack.enter_context(reader.read(Path(path)))
-        recording.frames = _checked(recording.frames)
+            tree = stack.enter_context(open_tree(path))
+        if (sides := find_sides(tree)) is None:
+            yield Views({"front": partial(_open_place, tree, PurePosixPath())})
+        else:
+            openers = {side: partial(_open_place, tree, place) for side, place in sides.places.items()}
+            yield Views(dict(openers), True, sides.named, partial(_read_rig, tree))
+
+
+@contextmanager
+def open_recording(path: str | Path, side: Side = "front") -> Iterator[Recording]:
+    """Yield one camera's recording. Its frames have one size, and their times rise."""
+    with open_views(path) as views:
+        if side not in views.openers:
+            raise Refusal("This recording has no back camera. Use one with front, back and rig.json.")
+        with views.openers[side]() as recording:
+            yield recording
+
+
+def _read_rig(tree: FileTree) -> dict | None:
+    with _damage_refused():
+        file = tree.find("rig.json")
+        return read_json(tree.read(file), "rig.json", "rotation and translation_m") if file else None
+
+
+@contextmanager
+def _open_place(tree: FileTree, place: PurePosixPath) -> Iterator[Recording]:
+    with ExitStack() as stack:
+        with _damage_refused():
+            inside = tree.under(place)
+            files = [name for name in inside.openers if name.name.lower() != "rig.json"]
+            if len(files) == 1 and files[0].suffix.lower() not in (".png", ".json", ".csv", ".txt"):
+                recording = stack.enter_context(_open_file(stack.enter_context(tree.on_disk(files[0]))))
+            else:
+                recording = _with_checks(image_folder.from_tree(inside))
         yield recording
+
+
+@contextmanager
+def _open_file(path: Path) -> Iterator[Recording]:
+    with ExitStack() as stack:
+        with _damage_refused():
+            if (name := _format_of(path)) == _TREE:
+                recording = image_folder.from_tree(stack.enter_context(open_tree(path)))
+            else:
+                recording = stack.enter_context(import_module(f"{__name__}.{name}").read(path))
+        yield _with_checks(recording)
+
+
+def _with_checks(recording: Recording) -> Recording:
+    recording.frames = _checked(recording.frames)
+    return recording
 
 
 def _format_of(path: Path) -> str:
     if path.is_dir():
-        return "image_folder"
+        return _TREE
     try:
         with path.open("rb") as file:
             head = file.read(16)

@@ -6,12 +6,13 @@ import numpy as np
 
 from breathing import tables
 from breathing.errors import Refusal
-from breathing.frames import Box, Intrinsics, Recording
+from breathing.frames import Box, Clock, Intrinsics, Recording
 from breathing.recordings.file_tree import FileTree
 from breathing.recordings.image_sequence import intrinsics_from, read_camera_json
 from breathing.recordings.png import png_frames
 
 TIMES_FILE = "depthMeta.txt"
+DAY_S = 86_400
 _KINECT_V2 = Intrinsics(365.0, 365.0, 256.0, 212.0)  # nominal, as the recorder saves none
 _TICKS_PER_S = 1e7
 _SPINE_MIDDLE, _LEFT_SHOULDER, _RIGHT_SHOULDER, _SPINE_SHOULDER = 1, 4, 8, 20
@@ -30,7 +31,7 @@ def from_tree(tree: FileTree) -> Recording:
         raise Refusal(f"No frame that {TIMES_FILE} lists is in the DEPTH folder. Copy the whole recording again.")
     camera_file = tree.find("camera.json")
     intrinsics = intrinsics_from(read_camera_json(tree.read(camera_file))) if camera_file else _KINECT_V2
-    recording = Recording(intrinsics, png_frames(tree, timed), len(timed))
+    recording = Recording(intrinsics, png_frames(tree, timed), len(timed), utc=_utc(rows, np.asarray(ticks)))
     if unmatched := len(rows) + len(by_number) - 2 * len(timed):
         recording.warnings.append(
             f"{unmatched} frames lack a picture or a line in {TIMES_FILE}. Check that the recording was copied whole."
@@ -39,6 +40,15 @@ def from_tree(tree: FileTree) -> Recording:
         text = tables.decode(tree.read(body_file)[:1_000_000], "bodyData.txt")
         recording.skeleton_chest = _skeleton_chest(text, timed[0][0] * _TICKS_PER_S, intrinsics)
     return recording
+
+
+def _utc(rows: list[tables.Row], ticks: np.ndarray) -> Clock | None:
+    """The first column is HHMMSSmmm, stamped when a frame was handled: sometimes late, and never early."""
+    if not all(re.fullmatch(r"\d{1,9}", row.cells[0]) for row in rows):
+        return None
+    stamps = np.array([int(row.cells[0]) for row in rows])
+    utc_s = stamps // 10**7 * 3600 + stamps // 10**5 % 100 * 60 + stamps % 10**5 / 1000
+    return Clock(float(np.percentile(np.unwrap(utc_s, period=DAY_S) - ticks / _TICKS_PER_S, 10)))
 
 
 def _skeleton_chest(text: str, first_tick: float, intrinsics: Intrinsics) -> Box | None:

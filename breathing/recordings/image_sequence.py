@@ -39,21 +39,26 @@ def from_tree(tree: FileTree) -> Recording:
 
 
 def read_camera_json(data: bytes) -> dict:
+    return read_json(data, "camera.json", ", ".join(_KEYS))
+
+
+def read_json(data: bytes, name: str, needed: str) -> dict:
+    """One object, with its keys in lower case."""
+
+    def one_value_each(pairs: Iterable[tuple[str, object]]) -> dict:
+        values: dict = {}
+        for key, value in pairs:
+            if str(values.setdefault(key.strip().lower(), value)) != str(value):
+                raise Refusal(f"{name} gives two values for “{key[:30]}”. Remove the wrong one.")
+        return values
+
     try:
-        camera = json.loads(tables.decode(data, "camera.json"), object_pairs_hook=_one_value_each)
+        stored = json.loads(tables.decode(data, name), object_pairs_hook=one_value_each)
     except json.JSONDecodeError as error:
-        raise Refusal(f"camera.json is not valid JSON at line {error.lineno}: {error.msg}. Correct it.") from error
-    if not isinstance(camera, dict):
-        raise Refusal(f"camera.json must hold one object, with {', '.join(_KEYS)}. Correct it.")
-    return camera
-
-
-def _one_value_each(pairs: Iterable[tuple[str, object]]) -> dict:
-    values: dict = {}
-    for key, value in pairs:
-        if str(values.setdefault(key.strip().lower(), value)) != str(value):
-            raise Refusal(f"camera.json gives two values for “{key[:30]}”. Remove the wrong one.")
-    return values
+        raise Refusal(f"{name} is not valid JSON at line {error.lineno}: {error.msg}. Correct it.") from error
+    if not isinstance(stored, dict):
+        raise Refusal(f"{name} must hold one object, with {needed}. Correct it.")
+    return stored
 
 
 def intrinsics_from(camera: dict) -> Intrinsics:

@@ -3,6 +3,7 @@
 from breathing.simulation.blows import read_blows
 from breathing.simulation.camera import KINECT_V2, SMALL_CAMERA, Lens
 from breathing.simulation.person import Lungs, SimulatedPerson, random_person
+from breathing.simulation.rigs import as_set_up, random_rig
 from breathing.simulation.trial import SimulatedTrial, simulate_trial
 
 __all__ = [
@@ -12,7 +13,9 @@ __all__ = [
     "Lungs",
     "SimulatedPerson",
     "SimulatedTrial",
+    "as_set_up",
     "random_person",
+    "random_rig",
     "read_blows",
     "simulate_trial",
 ]

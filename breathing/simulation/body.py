@@ -63,10 +63,16 @@ class Body:
 
         across, up = np.meshgrid(np.linspace(-1, 1, _RELIEF_CELLS), np.linspace(0, 0.83, _RELIEF_CELLS))
         folds = gaussian_filter(rng.standard_normal((2, *up.shape)), (0, 1, 2))
-        folds_m, self._flutter_m = build.folds_m * folds / folds.std() * (up < 0.52)
-        self._relief_m = build.bust_m * _bump(np.abs(across), 0.45, 0.3) * _bump(up, 0.37, 0.055) + folds_m
-        self._hunch = across**2 * _bump(up, 0.49, 0.08) * (up < 0.56)
+        folds_m, flutter_m = build.folds_m * folds / folds.std() * (up < 0.52)
+        relief_m = build.bust_m * _bump(np.abs(across), 0.45, 0.3) * _bump(up, 0.37, 0.055) + folds_m
+        hunch = across**2 * _bump(up, 0.49, 0.08) * (up < 0.56)
         self._looseness = build.looseness * rng.uniform(0.85, 1.15)
+        folds = gaussian_filter(rng.standard_normal((2, *up.shape)), (0, 1, 2))
+        folds_m, back_flutter_m = build.folds_m * folds / folds.std() * (up < 0.52)
+        blades_m = 0.012 * _bump(np.abs(across), 0.5, 0.25) * _bump(up, 0.44, 0.06)
+        # What stands out from the ellipses on each side: at rest, in a flutter and in a hunch.
+        self._front = relief_m, flutter_m, hunch
+        self._behind = blades_m - 0.006 * _bump(across, 0, 0.12) * (up < 0.52) + folds_m, back_flutter_m, -hunch
         self._shoulder_m = float(self._half_width_m.max())
         self.mouth = (-0.66 * build.size, 0.66 * build.size * float(np.sin(recline_rad)) - 0.11)  # y and z
 
@@ -102,7 +108,7 @@ class Body:
         (ox, oy, oz), (dx, dy, dz) = origin, rays
         slices = np.ascontiguousarray(self._slices(pose).T)
         slopes = np.diff(slices, axis=0, append=slices[-1:])
-        reach = (-0.08 - oz) / dz
+        reach = (np.float32(0.08 if oz > 0 else -0.08) - oz) / dz
         for _ in range(3):  # the slice depends on where the ray lands, and the reverse
             position = (oy + reach * dy) * np.float32(-1 / (_SLICE_M * self._size))
             within = position.clip(0, len(slices) - 1)
@@ -116,7 +122,8 @@ class Body:
             reach = (-half - np.sqrt(np.maximum(inside, 0))) / steep
         cell = _RELIEF_CELLS - 1
         across, up = (px + reach * qx + 1) * (cell / 2), (at[..., 3] + slope[..., 3] * part) * (cell / 0.83)
-        relief_m = self._relief_m + pose.flutter * self._flutter_m + pose.hunch_m * self._hunch
+        resting_m, flutter_m, hunch = self._behind if oz > 0 else self._front
+        relief_m = resting_m + pose.flutter * flutter_m + pose.hunch_m * hunch
         reach -= cv2.remap(relief_m.astype(np.float32), across, up, cv2.INTER_LINEAR)
         return np.where((inside > 0) & (position == within), reach, np.inf)
 

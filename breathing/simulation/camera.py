@@ -1,11 +1,13 @@
 """A depth camera in a furnished room, with its noise."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import cv2
 import numpy as np
 
 from breathing.frames import Intrinsics
+from breathing.recordings.rig import Rig
 from breathing.simulation.body import Body, Pose, ellipsoid
 
 
@@ -35,12 +37,31 @@ class Seating:
     pitch_rad: float  # of the camera, downward
 
 
+class Viewpoint(NamedTuple):
+    """A camera in the body's axes."""
+
+    origin_m: np.ndarray
+    rotation: np.ndarray
+
+    @classmethod
+    def in_front(cls, seating: Seating) -> Self:
+        origin_m = -np.array([seating.sideways_m, seating.lens_height_m, seating.distance_m])
+        return cls(origin_m, cv2.Rodrigues(np.array([-seating.pitch_rad, 0, 0]))[0])
+
+    def behind(self, rig: Rig) -> Self:
+        return type(self)(self.origin_m + self.rotation @ rig.translation_m, self.rotation @ rig.rotation)
+
+
+class Room(NamedTuple):
+    with_spirometer: bool
+    wall_m: float = 1.3  # behind the hip
+    with_backrest: bool = True
+
+
 class Scene:
-    def __init__(
-        self, body: Body, lens: Lens, seating: Seating, with_spirometer: bool, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, body: Body, lens: Lens, viewpoint: Viewpoint, room: Room, rng: np.random.Generator) -> None:
         self._body = body
-        self._origin = np.array([-seating.sideways_m, -seating.lens_height_m, -seating.distance_m], np.float32)
+        self._origin = viewpoint.origin_m.astype(np.float32)
         rows, columns = np.indices((lens.height, lens.width))
         rays = np.array(
             [
@@ -50,12 +71,12 @@ class Scene:
             ],
             np.float32,
         )
-        rays = np.einsum("ij,jrc->irc", cv2.Rodrigues(np.array([-seating.pitch_rad, 0, 0]))[0].astype(np.float32), rays)
-        self._still_m = np.minimum(_room(self._origin, rays), body.legs(self._origin, rays))
-        if with_spirometer:
+        rays = np.einsum("ij,jrc->irc", viewpoint.rotation.astype(np.float32), rays)
+        self._still_m = np.minimum(_furniture(self._origin, rays, room), body.legs(self._origin, rays))
+        if room.with_spirometer:
             self._still_m = np.minimum(self._still_m, _spirometer(self._origin, rays, body.mouth))
         # Only the pixels that the trunk can reach are cast again for each frame.
-        x_m, y_m, _ = self._origin[:, None, None] + rays * (seating.distance_m - 0.1)
+        x_m, y_m, _ = self._origin[:, None, None] + rays * (abs(self._origin[2]) - 0.1)
         near_rows, near_columns = np.nonzero((np.abs(x_m) < 0.32) & (y_m < 0.0) & (y_m > -0.94))
         self._near = np.s_[near_rows.min() : near_rows.max() + 1, near_columns.min() : near_columns.max() + 1]
         self._rays = np.ascontiguousarray(rays[:, *self._near])
@@ -83,18 +104,20 @@ class Scene:
         return self._noise[start : start + shape[0] * shape[1]].reshape(shape)
 
 
-def _room(origin: np.ndarray, rays: np.ndarray) -> np.ndarray:
-    """A wall, the floor, a cupboard and the back of the chair."""
+def _furniture(origin: np.ndarray, rays: np.ndarray, room: Room) -> np.ndarray:
+    """Two walls, the floor, a cupboard and the back of the chair."""
 
     def panel(z_m: float, x_m: tuple[float, float], y_m: tuple[float, float]) -> np.ndarray:
-        x, y, _ = origin[:, None, None] + rays * (z_m - origin[2])
-        return np.where((x > x_m[0]) & (x < x_m[1]) & (y > y_m[0]) & (y < y_m[1]), z_m - origin[2], np.inf)
+        reach = (z_m - origin[2]) / rays[2]
+        x, y, _ = origin[:, None, None] + rays * reach
+        return np.where((reach > 0) & (x > x_m[0]) & (x < x_m[1]) & (y > y_m[0]) & (y < y_m[1]), reach, np.inf)
 
     floor = (0.45 - origin[1]) / rays[1].clip(1e-3)
     panels = [
-        panel(1.3, (-9, 9), (-9, 9)),
+        panel(room.wall_m, (-99, 99), (-99, 99)),
+        panel(min(-room.wall_m, origin[2] - 0.1), (-99, 99), (-99, 99)),
         panel(0.7, (0.55, 1.05), (-0.9, 0.45)),
-        panel(0.22, (-0.22, 0.22), (-0.42, 0)),
+        panel(0.22, (-0.22, 0.22), (-0.42 * room.with_backrest, 0)),
     ]
     return np.min([floor, *panels], axis=0).astype(np.float32)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from breathing.recordings.rig import Rig
 from breathing.simulation.blows import RealBlow
 from breathing.simulation.camera import SMALL_CAMERA, Lens
 from breathing.simulation.person import random_person
@@ -20,7 +21,7 @@ class StudyTrial(NamedTuple):
 
 
 def study_trials(
-    seed: int, movement: str, blows: Sequence[RealBlow] = (), lens: Lens = SMALL_CAMERA
+    seed: int, movement: str, blows: Sequence[RealBlow] = (), lens: Lens = SMALL_CAMERA, rig: Rig | None = None
 ) -> list[StudyTrial]:
     """Five paired trials, then a forced and a slow one with the same lungs, and again with changed lungs.
 
@@ -36,6 +37,7 @@ def study_trials(
     trials = []
     for number, (role, test) in enumerate(plan):
         person = before if role in ("paired", "unchanged") else after
-        trial = simulate_trial(person, test, number, movement=movement, lens=lens, with_spirometer=role == "paired")
+        paired = role == "paired"
+        trial = simulate_trial(person, test, number, movement=movement, lens=lens, with_spirometer=paired, rig=rig)
         trials.append(StudyTrial(role, trial))
     return trials

@@ -2,14 +2,12 @@
 
 from array import array
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from breathing.chest import Chest, find_chest
 from breathing.errors import Refusal
 from breathing.frames import Box, Frame, Intrinsics, Recording
-from breathing.recordings import open_recording
 from breathing.traces.chest_wall import ChestWall
 from breathing.traces.patch_grid import PatchGrid
 from breathing.traces.traces import Traces
@@ -23,7 +21,10 @@ _SEARCH_EVERY_S, _SEARCH_FOR_S = 0.5, 30
 
 
 class TraceBuilder:
-    """Finds the chest in the first frames that show one, then reduces every frame to a row of numbers."""
+    """Finds the chest in the first frames that show one, then reduces every frame to a row of numbers.
+
+    A back has the outline of a chest, so each of two cameras has its own builder of this same kind.
+    """
 
     def __init__(self, intrinsics: Intrinsics, skeleton_chest: Box | None = None) -> None:
         self.chest: Chest | None = None
@@ -68,8 +69,9 @@ class TraceBuilder:
         channels = dict(zip(ChestWall.channels, columns, strict=True))
         channels |= self._grid.channels(np.array(self._patch_rows).reshape(len(time_s), -1))
         snapshot_mm = (1000 * self._reference_m).round().clip(0, 65535).astype(np.uint16)
+        layout, start_s = self._grid.layout, float(self._start_s)
         return Traces(
-            time_s, channels, self.chest, self._intrinsics, snapshot_mm, simulated, list(warnings), self._grid.layout
+            time_s, channels, self.chest, self._intrinsics, snapshot_mm, simulated, [*warnings], layout, start_s
         )
 
     def _search(self) -> None:
@@ -100,9 +102,3 @@ def traces_of(recording: Recording, progress: Callable[[float], None] | None = N
     builder = TraceBuilder(recording.intrinsics, recording.skeleton_chest)
     builder.add_all(recording, progress)
     return builder.traces(recording.simulated, recording.warnings)
-
-
-def read_traces(path: str | Path, progress: Callable[[float], None] | None = None) -> Traces:
-    """Reduce the recording at `path`. `progress` hears the share done, from 0 to 1."""
-    with open_recording(path) as recording:
-        return traces_of(recording, progress)

@@ -23,6 +23,9 @@ class PatchLayout(NamedTuple):
     slope_down: np.ndarray  # the gain in depth for each unit down the body
     slope_across: np.ndarray
     obliquity: np.ndarray  # a move of the surface along the camera's axis, for each unit that its pixels show
+    ray_x: np.ndarray  # (column - cx) / fx
+    ray_y: np.ndarray
+    depth_m: np.ndarray
 
 
 class PatchGrid:
@@ -60,7 +63,8 @@ class PatchGrid:
         self._unit_mm = np.float32(1000 * intrinsics.depth_unit_m)
         obliquity = 1 / (1 + slope_across * ray_x + slope_down * ray_y).clip(0.5)
         means = np.full((len(PatchLayout._fields), ROWS * COLUMNS), np.nan)
-        for mean, values in zip(means, (below_m, slope_down, slope_across, obliquity), strict=True):
+        pixels = PatchLayout(below_m, slope_down, slope_across, obliquity, ray_x, ray_y, smooth_m)
+        for mean, values in zip(means, pixels, strict=True):
             mean[self._patches] = np.bincount(patch[chosen], values.ravel()[chosen])[self._patches] / self._sizes
         self.layout = PatchLayout(*means.reshape(-1, ROWS, COLUMNS))
         strip = slice(top, round(line + 0.1 / pixel_m)), columns[0][beside_neck[0]]

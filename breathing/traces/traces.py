@@ -2,7 +2,7 @@
 
 import io
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from breathing.chest import Chest
 from breathing.errors import Refusal
 from breathing.frames import Box, Intrinsics
+from breathing.recordings.rig import Rig
 from breathing.traces.patch_grid import PatchLayout
 
-_VERSION = 1
+_VERSION = 2
+_BACK = "back/"
 
 
 @dataclass(frozen=True)
@@ -25,30 +27,57 @@ class Traces:
     simulated: bool
     warnings: list[str]
     layout: PatchLayout  # of the channel patches_mm
+    start_s: float = 0.0  # the first frame's own timestamp
+    back: "Traces | None" = None  # the back wall at these same times, in the back camera's own terms
+    rig: Rig | None = None  # whenever there is a back
 
     def to_bytes(self) -> bytes:
+        arrays = self._arrays()
+        if self.back:
+            arrays |= {_BACK + name: values for name, values in self.back._arrays().items()}
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, allow_pickle=False, **arrays)
+        return buffer.getvalue()
+
+    def _arrays(self) -> dict[str, np.ndarray]:
         about = {
             "version": _VERSION,
             "chest": asdict(self.chest),
             "intrinsics": asdict(self.intrinsics),
             "simulated": self.simulated,
             "warnings": self.warnings,
+            "start_s": self.start_s,
+            "rig": self.rig.to_json() if self.rig else None,
         }
         arrays = {"about": np.array(json.dumps(about)), "time_s": self.time_s, "snapshot_mm": self.snapshot_mm}
-        arrays["layout"] = np.array(self.layout)
-        buffer = io.BytesIO()
-        np.savez_compressed(buffer, allow_pickle=False, **arrays, **self.channels)
-        return buffer.getvalue()
+        return arrays | {"layout": np.array(self.layout)} | self.channels
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         with np.load(io.BytesIO(data)) as stored:
             arrays = dict(stored)
+        back = {name.removeprefix(_BACK): arrays.pop(name) for name in list(arrays) if name.startswith(_BACK)}
+        return replace(cls._from_arrays(arrays), back=cls._from_arrays(back) if back else None)
+
+    @classmethod
+    def _from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
         about = json.loads(str(arrays.pop("about")))
         if about["version"] > _VERSION:
             raise Refusal("This recording was analysed by a newer version of the program. Upgrade to open it.")
+        if about["version"] < _VERSION:
+            raise Refusal("This recording was analysed by an older version of the program. Add it again.")
         time_s, snapshot_mm = arrays.pop("time_s"), arrays.pop("snapshot_mm")
         layout = PatchLayout(*arrays.pop("layout"))
         chest = Chest(**about["chest"] | {name: Box(*about["chest"][name]) for name in ("box", "throat")})
-        intrinsics = Intrinsics(**about["intrinsics"])
-        return cls(time_s, arrays, chest, intrinsics, snapshot_mm, about["simulated"], about["warnings"], layout)
+        return cls(
+            time_s,
+            arrays,
+            chest,
+            Intrinsics(**about["intrinsics"]),
+            snapshot_mm,
+            about["simulated"],
+            about["warnings"],
+            layout,
+            about["start_s"],
+            rig=Rig.from_json(about["rig"]) if about["rig"] else None,
+        )

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 from breathing.calibration import find_effort, make_pair
 from breathing.errors import Refusal
-from breathing.simulation import SMALL_CAMERA, Lens
+from breathing.simulation import SMALL_CAMERA, Lens, as_set_up, random_rig
 from breathing.simulation.blows import RealBlow
 from breathing.simulation.cohort import study_trials
 from breathing.spirometers import parse_export
-from breathing.traces import traces_of
+from breathing.traces import join_walls, traces_of
 from breathing.validation.evaluation import Check, Tally
 from breathing.validation.results import Validation
 
@@ -19,15 +19,20 @@ def run_study(
     blows: Sequence[RealBlow] = (),
     lens: Lens = SMALL_CAMERA,
     progress: Callable[[float], None] = lambda share: None,
+    cameras: int = 1,
 ) -> Validation:
     """Each point's `trial` says what became of the lungs: unchanged, fallen or recovered."""
     tally, warnings = Tally(), []
     for index, seed in enumerate(seeds):
-        pairs, checks, trials = [], [], study_trials(seed, movement, blows, lens)
+        rig = random_rig(seed) if cameras == 2 else None
+        pairs, checks, trials = [], [], study_trials(seed, movement, blows, lens, rig)
         for number, (role, trial) in enumerate(trials):
             progress((index + number / len(trials)) / len(seeds))
             try:
-                effort = find_effort(traces_of(trial.recording()), trial.test)
+                traces = traces_of(trial.recording())
+                if rig:
+                    traces = join_walls(traces, traces_of(trial.recording(side="back")), as_set_up(rig, seed))
+                effort = find_effort(traces, trial.test)
             except Refusal as refusal:
                 tally.unusable += 1
                 warnings.append(f"Person {seed}, trial {number} was refused. {refusal}")

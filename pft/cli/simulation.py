@@ -1,5 +1,6 @@
 """Commands that use the simulator."""
 
+import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -15,6 +16,7 @@ commands = typer.Typer()
 _PANEL = "Simulation"
 
 Blows = Annotated[Path | None, typer.Option(help="A folder of real forced blows, as CSV files, to shape the curves.")]
+Cameras = Annotated[int, typer.Option(min=1, max=2, help="The second films the back, and the person takes a stool.")]
 
 
 class Movement(StrEnum):
@@ -34,23 +36,32 @@ def simulate(
     lung_size: Annotated[float, typer.Option(min=0.5, max=1.3, help="Against the person's usual.")] = 1.0,
     lung_speed: Annotated[float, typer.Option(min=0.3, max=1.7, help="Of emptying, against the usual.")] = 1.0,
     spirometer: Annotated[bool, typer.Option(help="Put one at the mouth, as when calibrating.")] = False,
+    cameras: Cameras = 1,
     blows: Blows = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a simulated recording, and beside it the spirometer's CSV. Prints the true values."""
     from breathing.recordings import image_sequence, native
-    from breathing.simulation import random_person, read_blows, simulate_trial
+    from breathing.simulation import as_set_up, random_person, random_rig, read_blows, simulate_trial
 
     reading = out.with_name(out.name.removesuffix(native.SUFFIX) + ".csv")
     if out.exists() or reading.exists():
         raise Refusal(f"{out if out.exists() else reading} already exists. Choose a new name.")
+    if cameras == 2 and out.suffix == native.SUFFIX:
+        raise Refusal(f"A {native.SUFFIX} file holds one camera. Name a folder for two.")
+    rig = random_rig(person, distance_m) if cameras == 2 else None
     seated = random_person(person, read_blows(blows) if blows else ()).with_lungs(lung_size, lung_speed)
     simulated = simulate_trial(
-        seated, test.test, trial, movement=movement, distance_m=distance_m, with_spirometer=spirometer
+        seated, test.test, trial, movement=movement, distance_m=distance_m, with_spirometer=spirometer, rig=rig
     )
     truth = simulated.truth()
     with progress("Simulating") as advance:
-        (native if out.suffix == native.SUFFIX else image_sequence).write(simulated.recording(advance), out)
+        if rig:
+            image_sequence.write(simulated.recording(lambda share: advance(share / 2)), out / "front")
+            image_sequence.write(simulated.recording(lambda share: advance(0.5 + share / 2), "back"), out / "back")
+            (out / "rig.json").write_text(json.dumps(as_set_up(rig, person).to_json(), indent=1))
+        else:
+            (native if out.suffix == native.SUFFIX else image_sequence).write(simulated.recording(advance), out)
     reading.write_bytes(simulated.spirometer_csv())
     if as_json:
         return print_json(
@@ -63,7 +74,8 @@ def simulate(
 def study(
     movement: Movement = Movement.still,
     people: Annotated[int, typer.Option(min=1)] = 20,
-    first: Annotated[int, typer.Option(min=0, help="The first person. Those below 200 were used for tuning.")] = 200,
+    first: Annotated[int, typer.Option(min=0, help="The first person. Those below 300 were used for tuning.")] = 300,
+    cameras: Cameras = 1,
     blows: Blows = None,
     full_size: Annotated[bool, typer.Option(help="Film at 512 x 424 instead of 160 x 144, which is slower.")] = False,
     pdf: ValidationPdf = None,
@@ -75,5 +87,5 @@ def study(
 
     curves, lens = read_blows(blows) if blows else [], KINECT_V2 if full_size else SMALL_CAMERA
     with progress("Simulating") as advance:
-        validation = run_study(range(first, first + people), movement, curves, lens, advance)
+        validation = run_study(range(first, first + people), movement, curves, lens, advance, cameras)
     show_validation(validation, pdf, as_json)
