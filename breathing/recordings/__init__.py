@@ -17,6 +17,7 @@ from breathing.recordings.rig import Side
 from breathing.recordings.sides import find_sides
 
 MAX_FRAMES = 60_000
+_Opener = Callable[[], AbstractContextManager[Recording]]
 
 # A file is known by its first bytes, not its name. Each module has `read(path)`, a context manager that
 # yields a Recording, and is imported on demand because some pull in large libraries.
@@ -34,32 +35,40 @@ _FORMATS = {
 class Views:
     """What each camera recorded, not yet opened."""
 
-    openers: dict[Side, Callable[[], AbstractContextManager[Recording]]]
+    openers: dict[Side, _Opener]
     two_cameras: bool = False  # by its layout, even if the back is missing
     named: bool = True  # if not, which is the front is a guess
     rig: Callable[[], dict | None] = lambda: None  # reads rig.json
 
 
 @contextmanager
-def open_views(path: str | Path) -> Iterator[Views]:
-    path = Path(path)
-    if _format_of(path) != _TREE:
-        yield Views({"front": partial(_open_file, path)})
+def open_views(path: str | Path, max_frames: int = MAX_FRAMES) -> Iterator[Views]:
+    def checked(opener: Callable[..., AbstractContextManager[Recording]], *arguments: object) -> _Opener:
+        @contextmanager
+        def opened() -> Iterator[Recording]:
+            with opener(*arguments) as recording:
+                recording.frames = _checked(recording.frames, max_frames)
+                yield recording
+
+        return opened
+
+    if _format_of(Path(path)) != _TREE:
+        yield Views({"front": checked(_open_file, Path(path))})
         return
     with ExitStack() as stack:
         with _damage_refused():
-            tree = stack.enter_context(open_tree(path))
+            tree = stack.enter_context(open_tree(Path(path)))
         if (sides := find_sides(tree)) is None:
-            yield Views({"front": partial(_open_place, tree, PurePosixPath())})
+            yield Views({"front": checked(_open_place, tree, PurePosixPath())})
         else:
-            openers = {side: partial(_open_place, tree, place) for side, place in sides.places.items()}
-            yield Views(dict(openers), True, sides.named, partial(_read_rig, tree))
+            openers = {side: checked(_open_place, tree, place) for side, place in sides.places.items()}
+            yield Views(openers, True, sides.named, partial(_read_rig, tree))
 
 
 @contextmanager
-def open_recording(path: str | Path, side: Side = "front") -> Iterator[Recording]:
+def open_recording(path: str | Path, side: Side = "front", max_frames: int = MAX_FRAMES) -> Iterator[Recording]:
     """Yield one camera's recording. Its frames have one size, and their times rise."""
-    with open_views(path) as views:
+    with open_views(path, max_frames) as views:
         if side not in views.openers:
             raise Refusal("This recording has no back camera. Use one with front, back and rig.json.")
         with views.openers[side]() as recording:
@@ -81,7 +90,7 @@ def _open_place(tree: FileTree, place: PurePosixPath) -> Iterator[Recording]:
             if len(files) == 1 and files[0].suffix.lower() not in (".png", ".json", ".csv", ".txt"):
                 recording = stack.enter_context(_open_file(stack.enter_context(tree.on_disk(files[0]))))
             else:
-                recording = _with_checks(image_folder.from_tree(inside))
+                recording = image_folder.from_tree(inside)
         yield recording
 
 
@@ -93,12 +102,7 @@ def _open_file(path: Path) -> Iterator[Recording]:
                 recording = image_folder.from_tree(stack.enter_context(open_tree(path)))
             else:
                 recording = stack.enter_context(import_module(f"{__name__}.{name}").read(path))
-        yield _with_checks(recording)
-
-
-def _with_checks(recording: Recording) -> Recording:
-    recording.frames = _checked(recording.frames)
-    return recording
+        yield recording
 
 
 def _format_of(path: Path) -> str:
@@ -130,13 +134,13 @@ def _damage_refused() -> Iterator[None]:
         raise Refusal("The recording is damaged or was cut short. Copy it again, or make a new one.") from error
 
 
-def _checked(frames: Iterator[Frame]) -> Iterator[Frame]:
+def _checked(frames: Iterator[Frame], max_frames: int) -> Iterator[Frame]:
     previous = None
     with _damage_refused():
         for count, frame in enumerate(frames, start=1):
             check_frame_size(*frame.depth.shape[::-1])
-            if count > MAX_FRAMES:
-                raise Refusal(f"The recording has more than {MAX_FRAMES:,} frames. Record one manoeuvre at a time.")
+            if count > max_frames:
+                raise Refusal(f"The recording has more than {max_frames:,} frames. Record one manoeuvre at a time.")
             if not math.isfinite(frame.time_s) or (previous and frame.time_s < previous.time_s):
                 raise Refusal(f"The recording's clock runs backwards at frame {count}. Record it again.")
             if previous and frame.depth.shape != previous.depth.shape:

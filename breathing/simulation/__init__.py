@@ -1,7 +1,7 @@
 """A seated person who breathes a known curve, filmed by a depth camera. It shares no model with the methods."""
 
 from breathing.simulation.blows import read_blows
-from breathing.simulation.camera import KINECT_V2, SMALL_CAMERA, Lens
+from breathing.simulation.camera import KINECT_V2, SMALL_CAMERA, Lens, empty_room_m
 from breathing.simulation.person import Lungs, SimulatedPerson, random_person
 from breathing.simulation.rigs import as_set_up, random_rig
 from breathing.simulation.trial import SimulatedTrial, simulate_trial
@@ -14,6 +14,7 @@ __all__ = [
     "SimulatedPerson",
     "SimulatedTrial",
     "as_set_up",
+    "empty_room_m",
     "random_person",
     "random_rig",
     "read_blows",

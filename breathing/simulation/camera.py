@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from breathing.frames import Intrinsics
-from breathing.recordings.rig import Rig
+from breathing.recordings.rig import Rig, Side
 from breathing.simulation.body import Body, Pose, ellipsoid
 
 
@@ -51,28 +51,46 @@ class Viewpoint(NamedTuple):
     def behind(self, rig: Rig) -> Self:
         return type(self)(self.origin_m + self.rotation @ rig.translation_m, self.rotation @ rig.rotation)
 
+    def rays(self, lens: Lens) -> np.ndarray:
+        rows, columns = np.indices((lens.height, lens.width))
+        across, down = (
+            (columns - lens.width / 2) / lens.focal_length_px,
+            (rows - lens.height / 2) / lens.focal_length_px,
+        )
+        rays = np.array([across, down, np.ones_like(across)], np.float32)
+        return np.einsum("ij,jrc->irc", self.rotation.astype(np.float32), rays)
+
 
 class Room(NamedTuple):
     with_spirometer: bool
     wall_m: float = 1.3  # behind the hip
     with_backrest: bool = True
+    mounted: Viewpoint | None = None  # a rig's camera is fixed to the room, however the person sits
+
+    @classmethod
+    def of_rig(cls, rig: Rig, side: Side, distance_m: float, with_spirometer: bool, with_backrest: bool) -> Self:
+        front = Viewpoint.in_front(Seating(distance_m + 0.1, 0, 0.38, 0, 0, 0))
+        back = front.behind(rig)
+        return cls(with_spirometer, back.origin_m[2] + 0.3, with_backrest, front if side == "front" else back)
+
+    def depth_m(self, lens: Lens, viewpoint: Viewpoint) -> np.ndarray:
+        viewpoint = self.mounted or viewpoint
+        return _furniture(viewpoint.origin_m.astype(np.float32), viewpoint.rays(lens), self)
+
+
+def empty_room_m(side: Side, lens: Lens, rig: Rig, distance_m: float = 1.5) -> np.ndarray:
+    """What a rig's camera sees with nobody there, free of noise."""
+    room = Room.of_rig(rig, side, distance_m, with_spirometer=False, with_backrest=False)
+    assert room.mounted
+    return room.depth_m(lens, room.mounted)
 
 
 class Scene:
     def __init__(self, body: Body, lens: Lens, viewpoint: Viewpoint, room: Room, rng: np.random.Generator) -> None:
         self._body = body
         self._origin = viewpoint.origin_m.astype(np.float32)
-        rows, columns = np.indices((lens.height, lens.width))
-        rays = np.array(
-            [
-                (columns - lens.width / 2) / lens.focal_length_px,
-                (rows - lens.height / 2) / lens.focal_length_px,
-                rows * 0 + 1,
-            ],
-            np.float32,
-        )
-        rays = np.einsum("ij,jrc->irc", viewpoint.rotation.astype(np.float32), rays)
-        self._still_m = np.minimum(_furniture(self._origin, rays, room), body.legs(self._origin, rays))
+        rays = viewpoint.rays(lens)
+        self._still_m = np.minimum(room.depth_m(lens, viewpoint), body.legs(self._origin, rays))
         if room.with_spirometer:
             self._still_m = np.minimum(self._still_m, _spirometer(self._origin, rays, body.mouth))
         # Only the pixels that the trunk can reach are cast again for each frame.
@@ -80,10 +98,10 @@ class Scene:
         near_rows, near_columns = np.nonzero((np.abs(x_m) < 0.32) & (y_m < 0.0) & (y_m > -0.94))
         self._near = np.s_[near_rows.min() : near_rows.max() + 1, near_columns.min() : near_columns.max() + 1]
         self._rays = np.ascontiguousarray(rays[:, *self._near])
-        self._noise = rng.standard_normal(8 * rows.size, dtype=np.float32)
+        self._noise = rng.standard_normal(8 * rays[0].size, dtype=np.float32)
         # Dark or shiny spots return a reading only now and then.
         spots = cv2.resize(rng.standard_normal((40, 30), dtype=np.float32), self._rays.shape[:0:-1])
-        self._hole_above = np.full(rows.shape, 2.7, np.float32)
+        self._hole_above = np.full(rays[0].shape, 2.7, np.float32)
         self._hole_above[self._near][spots > 1.7] = -0.3
 
     def depth_mm(self, pose: Pose, rng: np.random.Generator) -> np.ndarray:

@@ -86,13 +86,14 @@ def simulate_trial(
         pitch_rad=np.radians(rng.normal(0, 1)),
     )
     body, front = Body(person, seating.recline_rad, seating.turn_rad, number), Viewpoint.in_front(seating)
-    room = Room(with_spirometer, front.behind(rig).origin_m[2] + 0.3, backrest) if rig else Room(with_spirometer)
+    room = Room.of_rig(rig, "front", distance_m, with_spirometer, backrest) if rig else Room(with_spirometer)
     scene = Scene(body, lens, front, room, rng)
     movements = poses(person, manoeuvre, test, MOVEMENT[movement], rng)
     times_s = _frame_times_s(manoeuvre.time_s[-1], lens.fps, rng)
     spirometer_start, back = int(rng.uniform(0.2, 1) * RATE_HZ), None
     if rig:
         back_times_s = _frame_times_s(manoeuvre.time_s[-1], lens.fps, rng) + rng.uniform(0.2, 0.8) / lens.fps
+        room = Room.of_rig(rig, "back", distance_m, with_spirometer, backrest)
         back = Scene(body, lens, front.behind(rig), room, rng), back_times_s
     return SimulatedTrial(test, lens, scene, manoeuvre, movements, times_s, spirometer_start, rig, back)
 
