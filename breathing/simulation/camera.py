@@ -46,7 +46,7 @@ class Viewpoint(NamedTuple):
     @classmethod
     def in_front(cls, seating: Seating) -> Self:
         origin_m = -np.array([seating.sideways_m, seating.lens_height_m, seating.distance_m])
-        return cls(origin_m, cv2.Rodrigues(np.array([-seating.pitch_rad, 0, 0]))[0])
+        return cls(origin_m, cv2.Rodrigues(np.array([-seating.pitch_rad, 0.0, 0.0]))[0])
 
     def behind(self, rig: Rig) -> Self:
         return type(self)(self.origin_m + self.rotation @ rig.translation_m, self.rotation @ rig.rotation)
