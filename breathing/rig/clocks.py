@@ -1,0 +1,57 @@
+"""Relate two cameras' clocks: each camera to its computer, and each computer to a third that both can ask."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import siegelslopes
+
+_STRETCHES = 12
+_LEAST_SPAN_S = 8  # over less, jitter would pass for drift
+_MOST_DRIFT = 1e-3  # ten times a poor crystal's
+_WANDER = 1e-4  # the doubt added by each second that passes with no measurement
+
+
+class Timing(NamedTuple):
+    """The other clock reads `offset_s + (1 + drift) * time_s`, give or take `doubt_s`."""
+
+    offset_s: float
+    drift: float
+    doubt_s: float
+
+    def then(self, other: "Timing") -> "Timing":
+        rate = 1 + other.drift
+        return Timing(other.offset_s + rate * self.offset_s, rate * (1 + self.drift) - 1, self.doubt_s + other.doubt_s)
+
+    def inverse(self) -> "Timing":
+        return Timing(-self.offset_s / (1 + self.drift), 1 / (1 + self.drift) - 1, self.doubt_s)
+
+
+def from_arrivals(camera_s: Sequence[float], arrived_s: Sequence[float]) -> Timing:
+    """From a camera's clock to its computer's. A frame can be late but never early, so the promptest are believed."""
+    lags_s = np.subtract(arrived_s, camera_s)
+    best = _least_of_each_stretch(lags_s)
+    return _line(np.asarray(camera_s)[best], lags_s[best])
+
+
+def from_round_trips(trips_s: Sequence[tuple[float, float, float]], until_s: float) -> Timing:
+    """From a computer's clock to the server's, as NTP does it. A trip is: asked at, the server's answer, heard at."""
+    asked_s, answer_s, heard_s = np.array(trips_s).T
+    best = _least_of_each_stretch(heard_s - asked_s)
+    middle_s = (asked_s + heard_s)[best] / 2
+    timing = _line(middle_s, answer_s[best] - middle_s)
+    one_way_s = float(np.median((heard_s - asked_s)[best])) / 2  # the way out may have been all of the trip, or none
+    return timing._replace(doubt_s=timing.doubt_s + one_way_s + _WANDER * max(0.0, until_s - heard_s[-1]))
+
+
+def _least_of_each_stretch(values: np.ndarray) -> list[int]:
+    stretches = np.array_split(np.arange(len(values)), np.clip(len(values) // 4, 1, _STRETCHES))
+    return [stretch[values[stretch].argmin()] for stretch in stretches]
+
+
+def _line(time_s: np.ndarray, ahead_s: np.ndarray) -> Timing:
+    spans = len(time_s) > 3 and np.ptp(time_s) > _LEAST_SPAN_S
+    drift = float(np.clip(siegelslopes(ahead_s, time_s - time_s[0]).slope, -_MOST_DRIFT, _MOST_DRIFT)) if spans else 0.0
+    offsets_s = ahead_s - drift * time_s
+    offset_s = float(np.median(offsets_s))
+    return Timing(offset_s, drift, float(np.percentile(np.abs(offsets_s - offset_s), 80)))

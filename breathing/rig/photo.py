@@ -1,0 +1,119 @@
+"""One camera's still view of the chessboards, and the files that hold it."""
+
+import io
+import json
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from itertools import islice
+from pathlib import Path, PurePosixPath
+from typing import Self
+
+import cv2
+import numpy as np
+from PIL import Image, UnidentifiedImageError
+
+from breathing.errors import Refusal
+from breathing.frames import Intrinsics
+from breathing.recordings.file_tree import MAX_FILE_BYTES
+from breathing.recordings.image_sequence import intrinsics_from, read_camera_json
+from breathing.recordings.png import decode_png
+from breathing.rig.lens import NO_DISTORTION
+
+_VERSION = 1
+_MOST_FILES = 10
+_SETTLING_SHOTS, _BURST_SHOTS = 15, 9
+_CONTENTS = "Give three files for each camera: depth.png, camera.json, and one infrared or colour picture."
+
+
+@dataclass(frozen=True)
+class Photo:
+    picture: np.ndarray  # infrared or grey, pixel for pixel with the depth
+    depth: np.ndarray  # as in a Frame
+    intrinsics: Intrinsics
+    distortion: tuple[float, ...] = NO_DISTORTION
+    simulated: bool = False
+
+    @classmethod
+    def of_burst(
+        cls, shots: Iterator[tuple[np.ndarray, np.ndarray]], intrinsics: Intrinsics, distortion: tuple[float, ...]
+    ) -> Self:
+        """Each pixel's median over a camera's (picture, depth) shots, once its exposure has settled."""
+        pictures, depths = zip(*islice(shots, _SETTLING_SHOTS, _SETTLING_SHOTS + _BURST_SHOTS), strict=True)
+        picture, depth = (np.sort(images, axis=0)[len(images) // 2] for images in (pictures, depths))
+        return cls(picture, depth, intrinsics, distortion)
+
+    @property
+    def depth_m(self) -> np.ndarray:
+        return self.depth * np.float32(self.intrinsics.depth_unit_m)
+
+    def to_zip(self) -> bytes:
+        about = {"version": _VERSION, "distortion": self.distortion, "simulated": self.simulated}
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+            archive.writestr("camera.json", json.dumps(asdict(self.intrinsics) | about))
+            for name, image in (("depth.png", self.depth), ("infrared.png", self.picture)):
+                archive.writestr(name, cv2.imencode(".png", image)[1].tobytes())
+        return buffer.getvalue()
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """From a folder or a zip of the three files."""
+        paths = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
+        if len(paths) > _MOST_FILES or sum(file.stat().st_size for file in paths) > MAX_FILE_BYTES:
+            raise Refusal(f"{path.name} holds too much. {_CONTENTS}")
+        if path.is_dir():
+            return cls.from_files({file.name: file.read_bytes() for file in paths})
+        return cls.from_zip(path.read_bytes())
+
+    @classmethod
+    def from_zip(cls, data: bytes) -> Self:
+        try:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                members = [member for member in archive.infolist() if not member.is_dir()]
+                if len(members) > _MOST_FILES or sum(member.file_size for member in members) > MAX_FILE_BYTES:
+                    raise Refusal(f"The zip holds too much. {_CONTENTS}")
+                files = {member.filename: archive.read(member) for member in members}
+        except Refusal:
+            raise
+        except Exception as error:  # zipfile fails in many ways on a broken or locked file
+            raise Refusal(f"This is not a zip that can be opened. {_CONTENTS}") from error
+        return cls.from_files(files)
+
+    @classmethod
+    def from_files(cls, files: Mapping[str, bytes]) -> Self:
+        kinds: dict[str, list[bytes]] = {"camera.json": [], "depth picture": [], "infrared or colour picture": []}
+        for path, data in files.items():
+            name = PurePosixPath(path).name.lower()
+            if name.endswith((".json", ".png", ".jpg", ".jpeg")) and not name.startswith("."):
+                kind = "depth picture" if "depth" in name else "infrared or colour picture"
+                kinds["camera.json" if name.endswith(".json") else kind].append(data)
+        for kind, found in kinds.items():
+            if len(found) != 1:
+                raise Refusal(f"There is {'more than one' if found else 'no'} {kind}. {_CONTENTS}")
+        camera_file, depth_file, picture_file = (found[0] for found in kinds.values())
+        camera, depth = read_camera_json(camera_file), decode_png(depth_file, "depth.png")
+        if camera.get("version", _VERSION) != _VERSION:
+            raise Refusal("These pictures were saved by a newer version of the program. Upgrade to use them.")
+        picture = _decode_picture(picture_file, depth.shape)
+        return cls(picture, depth, intrinsics_from(camera), _distortion(camera), camera.get("simulated") is True)
+
+
+def _decode_picture(data: bytes, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        with Image.open(io.BytesIO(data), formats=("PNG", "JPEG")) as image:
+            if image.size != shape[::-1]:
+                raise Refusal(
+                    f"The picture is {image.width} x {image.height} pixels, but the depth is {shape[1]} x {shape[0]}. "
+                    "Use the infrared picture, or a colour picture that is aligned to the depth."
+                )
+            return np.array(image if image.mode == "I;16" else image.convert("L"))
+    except (UnidentifiedImageError, Image.DecompressionBombError, OSError, SyntaxError, ValueError) as error:
+        raise Refusal("The infrared or colour picture is damaged. Save it again, as a PNG or JPEG.") from error
+
+
+def _distortion(camera: dict) -> tuple[float, ...]:
+    values = camera.get("distortion", NO_DISTORTION)
+    five = isinstance(values, list | tuple) and len(values) == 5
+    if not (five and all(isinstance(value, int | float) and abs(value) < 100 for value in values)):
+        raise Refusal("“distortion” in camera.json must be five numbers: k1, k2, p1, p2 and k3. Correct it.")
+    return tuple(map(float, values))
