@@ -1,17 +1,16 @@
 """What a job does. Every step may be repeated, because a job whose worker died is run again."""
 
-from django.core.files.base import ContentFile
 from django.db import transaction
 
-from breathing.calibration import Effort, find_effort, make_pair, measure_effort, uncalibrated
+from breathing.calibration import Effort, Pair, find_effort, make_pair, measure_effort, uncalibrated
 from breathing.errors import Refusal
 from breathing.spirometry import Measurement
-from breathing.traces import Traces, read_traces
 from breathing.version import __version__
 from patients.models import Calibration, Job, Result, Trial
 from patients.trials.submit import add_other_blows
 from worker.calibrating import check_calibration, recalibrate, spirometer_readings
 from worker.leases import Report
+from worker.walls import traces_for
 
 NO_CALIBRATION = (
     "This patient has no calibration yet, so the recording cannot be turned into litres. Add three trials that "
@@ -22,26 +21,30 @@ NO_CALIBRATION = (
 def run_job(job: Job, report: Report) -> None:
     trial = job.trial
     assert job.patient is not None
-    if trial:
-        _analyse(trial, report)
+    pair = _analyse(trial, report) if trial else None
     if trial is None or trial.is_pair:
         report("Learning the scaling factors", 0.9)
-        recalibrate(job.patient)
+        recalibrate(job.patient, pair)
         for waiting in Trial.objects.filter(session__patient=job.patient, state=Trial.State.WAITING):
             _analyse(waiting, lambda stage, share: None)
 
 
-def _analyse(trial: Trial, report: Report) -> None:
-    """A fault in the recording does not cost the spirometer's result."""
-    problems, readings, effort = [], [], None
+def _analyse(trial: Trial, report: Report) -> Pair | None:
+    """Returns the trial's pair, if it is one. A fault in the recording does not cost the spirometer's result."""
+
+    def reading(share: float) -> None:
+        report("Reading the recording", 0.85 * share)
+
+    problems, readings, effort, pair = [], [], None, None
     try:
         readings = spirometer_readings(trial) if trial.has_reading else []
     except Refusal as refusal:
         problems.append(str(refusal))
     try:
-        effort = find_effort(_traces(trial, report), trial.test_key) if trial.has_camera else None
+        effort = find_effort(traces_for(trial, reading), trial.test_key) if trial.has_camera else None
         if effort and not trial.has_reading:
-            return _measure(trial, effort)
+            _measure(trial, effort)
+            return None
     except Refusal as refusal:
         problems.append(str(refusal))
     if not readings:
@@ -56,6 +59,7 @@ def _analyse(trial: Trial, report: Report) -> None:
         add_other_blows(trial, len(readings))
         _store(trial, readings[0])
     trial.set(state=Trial.State.FAILED if problems else Trial.State.DONE, message=" ".join(problems))
+    return pair
 
 
 def _measure(trial: Trial, effort: Effort) -> None:
@@ -66,16 +70,6 @@ def _measure(trial: Trial, effort: Effort) -> None:
         return trial.set(state=state, message=message, result=None)
     _store(trial, measure_effort(effort, calibration.learned), calibration)
     trial.set(state=Trial.State.DONE, message="")
-
-
-def _traces(trial: Trial, report: Report) -> Traces:
-    if trial.traces:
-        traces = trial.load_traces()
-    else:
-        traces = read_traces(trial.recording.path, lambda share: report("Reading the recording", 0.85 * share))
-        trial.traces.save("traces.npz", ContentFile(traces.to_bytes()), save=False)
-    trial.set(traces=trial.traces.name, simulated=traces.simulated)
-    return traces
 
 
 @transaction.atomic

@@ -35,13 +35,15 @@ def spirometer_readings(trial: Trial) -> list[Measurement]:
     return [readings[trial.blow_number - 1]]
 
 
-def recalibrate(patient: Patient) -> None:
-    """Supersede the calibration if the pairs have changed."""
+def recalibrate(patient: Patient, fresh: Pair | None = None) -> None:
+    """Supersede the calibration if the pairs have changed. `fresh` has just been made, and need not be again."""
     candidates = Trial.objects.filter(session__patient=patient, state=Trial.State.DONE, withdrawn=False)
     trials = {
         trial.label: trial for trial in candidates.order_by("session__date", "pk") if trial.is_pair and trial.traces
     }
-    pairs = [pair for trial in trials.values() if (pair := pair_of(trial))]
+    pairs = [
+        pair for label, one in trials.items() if (pair := fresh if fresh and fresh.label == label else pair_of(one))
+    ]
     learned = calibrate(
         pairs,
         leave_out=[label for label, trial in trials.items() if trial.pair_use == Trial.PairUse.LEAVE_OUT],

@@ -1,6 +1,9 @@
-"""Live cameras. Each is a module here with `connect(argument, cue)`, and a line in `_CAMERAS`."""
+"""Live cameras.
 
-from collections.abc import Iterator
+Each is a module here with `connect(argument, cue)` and `photograph(argument)`, and a line in `_CAMERAS`.
+"""
+
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
@@ -8,6 +11,7 @@ from importlib.util import find_spec
 
 from breathing.errors import Refusal
 from breathing.frames import Frame, Recording
+from breathing.rig import Photo
 from breathing.spirometry import Test
 
 # Name: module, and the package that a real camera needs.
@@ -28,6 +32,7 @@ class Cue:
     test: Test = "fvc"
     person: int = 0
     trial: int = 0
+    start_s: float | None = None  # by the wall clock, so that two cameras act out one breath together
 
 
 def is_real(name: str) -> bool:
@@ -49,6 +54,23 @@ def check_camera(name: str) -> list[str]:
     raise Refusal(" ".join(import_module(f"{__name__}.{_CAMERAS[one][0]}").INSTALL for one in wanted))
 
 
+def check_cameras(names: Sequence[str]) -> Sequence[str]:
+    """One camera, or a front and a back one."""
+    if len(names) > 2:
+        raise Refusal("A station takes one camera, or two: give --camera for the front, and again for the back.")
+    if len(names) == 2 and any(is_real(name) and not name.partition(":")[2] for name in names):
+        raise Refusal(
+            "With two cameras, say which is which, as in realsense:SERIAL or azure-kinect:0 and azure-kinect:1. "
+            "A computer can run only one Kinect v2, so those need a station each."
+        )
+    for name in names:
+        check_camera(name)
+        if name.startswith("replay"):
+            with open_camera(name):  # a wrong name will not cure itself, unlike an unplugged camera
+                pass
+    return names
+
+
 @contextmanager
 def open_camera(name: str, cue: Cue | None = None) -> Iterator[Recording]:
     """Frames as they happen. Reading them raises Refusal if the camera goes away."""
@@ -64,6 +86,17 @@ def open_camera(name: str, cue: Cue | None = None) -> Iterator[Recording]:
             recording.frames = _on_a_rising_clock(recording.frames)
             yield recording
             return
+    raise Refusal(" ".join(problems))
+
+
+def take_photo(name: str) -> Photo:
+    """An infrared picture with its depth, for setting up a rig. The camera must not be open."""
+    problems = []
+    for driver in check_camera(name):
+        try:
+            return import_module(f"{__name__}.{_CAMERAS[driver][0]}").photograph(name.partition(":")[2])
+        except Refusal as refusal:
+            problems.append(str(refusal))
     raise Refusal(" ".join(problems))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from breathing.errors import Refusal
 from breathing.frames import Frame, Intrinsics, Recording
+from breathing.rig import Photo
 
 INSTALL = (
     "For a Kinect v2, use Windows, install the Kinect for Windows Runtime 2.0, then run “pip install kinect-next”."
@@ -16,26 +17,41 @@ _FIRST_FRAME_MS, _NEXT_FRAME_MS = 8000, 1000
 
 @contextmanager
 def connect(argument: str, cue: object = None) -> Iterator[Recording]:
+    with _started(infrared=False) as (_, intrinsics, sets):
+        yield Recording(intrinsics, (Frame(one.depth.relative_time_ns / 1e9, one.depth.data) for one in sets))
+
+
+def photograph(argument: str) -> Photo:
+    with _started(infrared=True) as (sensor, intrinsics, sets):
+        lens = sensor.mapper._native.get_depth_camera_intrinsics()  # the public call leaves out the distortion
+        radial = lens.RadialDistortionSecondOrder, lens.RadialDistortionFourthOrder, lens.RadialDistortionSixthOrder
+        shots = ((one.infrared.data, one.depth.data) for one in sets if one.infrared is not None)
+        return Photo.of_burst(shots, intrinsics, (radial[0], radial[1], 0.0, 0.0, radial[2]))
+
+
+@contextmanager
+def _started(infrared: bool) -> Iterator[tuple[Any, Intrinsics, Iterator[Any]]]:
     if not sys.platform.startswith("win"):
         raise Refusal(INSTALL)
     import kinect_next
 
+    kinds = kinect_next.StreamType
     try:
-        with kinect_next.KinectSensor(kinect_next.StreamType.DEPTH) as sensor:
+        with kinect_next.KinectSensor(kinds.DEPTH | kinds.INFRARED if infrared else kinds.DEPTH) as sensor:
             # The runtime knows the lens only once the sensor is streaming.
             sensor.wait_for_frames(_FIRST_FRAME_MS)
             intrinsics = Intrinsics(*sensor.mapper.get_depth_camera_intrinsics())
-            yield Recording(intrinsics, _frames(sensor, kinect_next.KinectError))
+            yield sensor, intrinsics, _frame_sets(sensor, kinect_next.KinectError)
     except kinect_next.KinectError as error:
         raise Refusal(
             f"No Kinect v2 could be opened ({error}). Connect its adapter's power and a USB 3 port."
         ) from error
 
 
-def _frames(sensor: Any, failure: type[Exception]) -> Iterator[Frame]:
+def _frame_sets(sensor: Any, failure: type[Exception]) -> Iterator[Any]:
     try:
         while True:
-            if (depth := sensor.wait_for_frames(_NEXT_FRAME_MS).depth) is not None:
-                yield Frame(depth.relative_time_ns / 1e9, depth.data)
+            if (frames := sensor.wait_for_frames(_NEXT_FRAME_MS)).depth is not None:
+                yield frames
     except failure as error:
         raise Refusal("The Kinect v2 stopped sending frames. Check its power and USB cables.") from error

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from breathing.errors import Refusal
 from breathing.frames import Frame, Intrinsics, Recording
+from breathing.rig import Photo, lens
 
 INSTALL = "For a RealSense camera, run “pip install pyrealsense2”."
 _FIRST_FRAME_MS, _NEXT_FRAME_MS = 5000, 1000
@@ -16,6 +18,46 @@ _FIRST_FRAME_MS, _NEXT_FRAME_MS = 5000, 1000
 @contextmanager
 def connect(serial: str, cue: object = None, context: Any = None) -> Iterator[Recording]:
     """`context` is an rs.context, so that a software device can stand in for a camera."""
+    with _started(serial, context, infrared=False) as (_, _, _, intrinsics, frames):
+        yield Recording(intrinsics, (Frame(frame.get_timestamp() / 1000, _pixels(frame)) for frame in frames))
+
+
+def photograph(serial: str, context: Any = None) -> Photo:
+    """The projector's dots give the depth but spoil the picture, so it is switched off for that."""
+    with _started(serial, context, infrared=True) as (rs, sensor, profile, intrinsics, frames):
+        pixels = lens.sample_rays() * (intrinsics.fx, intrinsics.fy) + (intrinsics.cx, intrinsics.cy)
+        ideal = [rs.rs2_deproject_pixel_to_point(profile.get_intrinsics(), pixel, 1)[:2] for pixel in pixels.tolist()]
+        distortion = lens.fit_distortion(np.array(ideal), lens.sample_rays())
+        shots = _shots(rs, frames)
+        photo = Photo.of_burst(shots, intrinsics, distortion)
+        if not sensor.supports(emitter := rs.option.emitter_enabled):
+            return photo
+        try:
+            usual = sensor.get_option(emitter)
+            sensor.set_option(emitter, 0)
+            try:
+                return replace(photo, picture=Photo.of_burst(shots, intrinsics, distortion).picture)
+            finally:
+                sensor.set_option(emitter, usual)
+        except RuntimeError as error:
+            raise Refusal(f"The RealSense's projector did not switch ({error}). Plug the camera in again.") from error
+
+
+def _pixels(frame: Any) -> np.ndarray:
+    return np.array(frame.get_data())
+
+
+def _shots(rs: Any, frames: Iterator[Any]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    depth = None
+    for frame in frames:
+        if frame.get_profile().stream_type() == rs.stream.depth:
+            depth = _pixels(frame)
+        elif depth is not None:
+            yield _pixels(frame), depth
+
+
+@contextmanager
+def _started(serial: str, context: Any, infrared: bool) -> Iterator[tuple[Any, Any, Any, Intrinsics, Iterator[Any]]]:
     try:
         import pyrealsense2 as rs
     except ImportError as error:
@@ -27,12 +69,10 @@ def connect(serial: str, cue: object = None, context: Any = None) -> Iterator[Re
         sensor, profile = _best_stream(rs, context, serial)
         if sensor.supports(rs.option.global_time_enabled):
             sensor.set_option(rs.option.global_time_enabled, 0)  # the camera's own clock, which is never stepped
-        lens = profile.get_intrinsics()
-        intrinsics = Intrinsics(
-            lens.fx, lens.fy, lens.ppx, lens.ppy, round(sensor.get_option(rs.option.depth_units), 9)
-        )
+        optics, unit_m = profile.get_intrinsics(), round(sensor.get_option(rs.option.depth_units), 9)
+        intrinsics = Intrinsics(optics.fx, optics.fy, optics.ppx, optics.ppy, unit_m)
         queue = rs.frame_queue(30, keep_frames=True)
-        sensor.open(profile)
+        sensor.open([profile, _infrared_stream(rs, sensor, profile)] if infrared else profile)
     except RuntimeError as error:
         raise Refusal(
             f"The RealSense camera cannot be opened ({error}). Close other programs that use it, such as RealSense "
@@ -41,7 +81,7 @@ def connect(serial: str, cue: object = None, context: Any = None) -> Iterator[Re
     try:
         with suppress(RuntimeError):  # then no frame comes, which is reported
             sensor.start(queue)
-        yield Recording(intrinsics, _frames(queue))
+        yield rs, sensor, profile, intrinsics, _frames(queue)
     finally:
         for release in (sensor.stop, sensor.close):
             with suppress(RuntimeError):  # it may have been unplugged
@@ -64,12 +104,24 @@ def _best_stream(rs: Any, context: Any, serial: str) -> tuple[Any, Any]:
     return min(streams, key=lambda stream: (abs(stream[1].fps() - 30), abs(stream[1].width() - 848)))
 
 
-def _frames(queue: Any) -> Iterator[Frame]:
+def _infrared_stream(rs: Any, sensor: Any, depth: Any) -> Any:
+    """The left imager's, which has the lowest index, and whose pixels are the depth's."""
+    wanted = (rs.stream.infrared, rs.format.y8, depth.width(), depth.height(), depth.fps())
+    videos = [one.as_video_stream_profile() for one in sensor.get_stream_profiles()]
+    fitting = [
+        one for one in videos if (one.stream_type(), one.format(), one.width(), one.height(), one.fps()) == wanted
+    ]
+    if not fitting:
+        raise Refusal("This RealSense offers no infrared picture to match its depth. Plug it into a USB 3 port.")
+    return min(fitting, key=lambda one: one.stream_index())
+
+
+def _frames(queue: Any) -> Iterator[Any]:
     timeout_ms = _FIRST_FRAME_MS
     try:
         while True:
             frame, timeout_ms = queue.wait_for_frame(timeout_ms), _NEXT_FRAME_MS
-            yield Frame(frame.get_timestamp() / 1000, np.array(frame.get_data(), np.uint16))
+            yield frame
     except RuntimeError as error:
         raise Refusal(
             "The RealSense camera stopped sending frames. Check its USB cable, and plug it in again."

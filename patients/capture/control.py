@@ -8,6 +8,7 @@ from typing import Any
 from asgiref.sync import async_to_sync
 from channels.layers import get_channel_layer
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from breathing.errors import Refusal
@@ -17,6 +18,7 @@ from patients.trials.submit import change_use
 
 HOLD = timedelta(seconds=6)
 _FRESH = timedelta(seconds=5)
+_CUE_S = 1.0  # from Start until two replayed or simulated cameras begin, so that both are ready
 
 
 def station_group(station_id: int) -> str:
@@ -59,7 +61,7 @@ def let_go(station_id: int, session_id: int) -> None:
 
 
 @transaction.atomic
-def start_capture(station_id: int, session: Session, **kind: Any) -> Capture:
+def start_capture(station_id: int, session: Session, two_cameras: bool = False, **kind: Any) -> Capture:
     if session.date != timezone.localdate():
         raise Refusal("This session is not today's. Start a new session for this patient.")
     held = hold(station_id, session.pk)
@@ -71,14 +73,39 @@ def start_capture(station_id: int, session: Session, **kind: Any) -> Capture:
     if station.problem:
         raise Refusal(station.problem)
     announce(station_id)
-    return station.live_capture() or Capture.objects.create(
-        station=station, session=session, camera=station.camera, **kind
-    )
+    if running := station.live_capture():
+        return running
+    back = station.back_station() if two_cameras else None
+    rig = station.rig if back else None
+    capture = Capture.objects.create(station=station, session=session, camera=station.camera, rig=rig, **kind)
+    if back:
+        _start_back(back, capture, kind)
+    return capture
+
+
+def _start_back(station: Station, front: Capture, kind: dict[str, Any]) -> None:
+    """The front goes ahead whatever is wrong with the back, and the trial says what that was."""
+    status = station.status_for(front.session_id)
+    if status == "ready" and (station.live_capture() or not hold(station.pk, front.session_id)):
+        status = "busy"
+    problem = f"It was {status} when Start was pressed. {station.problem or 'Check its station.'}" * (status != "ready")
+    state = Capture.State.FAILED if problem else Capture.State.RECORDING
+    about = {"camera": station.camera, "state": state, "problem": problem}
+    Capture.objects.create(station=station, session=front.session, front=front, **about, **kind)
+    announce(station.pk)
 
 
 def stop_capture(capture: Capture) -> None:
     Capture.objects.filter(pk=capture.pk, state=Capture.State.RECORDING).update(state=Capture.State.STOPPING)
     announce(capture.station_id)
+
+
+def stop_back(front: Capture) -> bool:
+    """True while the back camera, which is connected, has yet to say how its recording went."""
+    back = Capture.objects.filter(front=front, state__in=Capture.LIVE).first()
+    if back and back.state == Capture.State.RECORDING:
+        stop_capture(back)
+    return bool(back and back.station.online)
 
 
 @transaction.atomic
@@ -88,9 +115,9 @@ def discard_capture(capture: Capture) -> None:
     if capture.trial:
         change_use(capture.trial, withdrawn=True)
     else:
-        Capture.objects.filter(pk=capture.pk).update(state=Capture.State.DISCARDED)
-        receiving.part_path(capture).unlink(missing_ok=True)
-    announce(capture.station_id)
+        receiving.discard(capture)
+    for station_id in Capture.objects.filter(Q(pk=capture.pk) | Q(front=capture)).values_list("station", flat=True):
+        announce(station_id)
 
 
 def orders_for(station: Station) -> dict[str, Any]:
@@ -101,13 +128,21 @@ def orders_for(station: Station) -> dict[str, Any]:
         "type": "orders",
         "watched": station.held,
         "seat": _typical(session.patient, "seat") if session else None,
+        "side": "back" if station.is_back else "front",
+        "background": station.rig.backgrounds[station.side] if station.rig else None,
         "capture": capture and {
             "id": str(capture.pk),
             "stop": capture.state == Capture.State.STOPPING,
             "fresh": timezone.now() - capture.created_at < _FRESH,
-            "cue": {"test": capture.test, **(acted_by(capture) if station.camera == "simulated" else {})},
+            "cue": _cue(capture),
         },
     }  # fmt: skip
+
+
+def _cue(capture: Capture) -> dict[str, Any]:
+    front = capture.front or capture
+    together = {"start_s": front.created_at.timestamp() + _CUE_S} if front.rig_id else {}
+    return {"test": capture.test, **together, **(acted_by(front) if capture.camera == "simulated" else {})}
 
 
 def acted_by(capture: Capture) -> dict[str, int]:

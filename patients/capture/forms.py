@@ -11,6 +11,7 @@ class StartForm(forms.Form):
     test = forms.ChoiceField(choices=TEST_NAMES, widget=forms.RadioSelect)
     stage = forms.ChoiceField(label="Bronchodilator", choices=Trial.Stage.choices, widget=forms.RadioSelect)
     calibrating = forms.BooleanField(label="With a spirometer", required=False)
+    two_cameras = forms.BooleanField(label="Back camera too", required=False)
 
 
 class PairingForm(forms.Form):

@@ -1,5 +1,6 @@
 """The two sockets that a station opens. Its token opens these and nothing else."""
 
+import asyncio
 import base64
 import errno
 import json
@@ -14,13 +15,14 @@ from django.conf import settings
 from django.utils import timezone
 
 from patients.capture import control, receiving
+from patients.capture.protocol import PROTOCOL
 from patients.models import Capture, Station
 from patients.models.station import hash_of
 
-PROTOCOL = 1
 _CODE_LETTERS = "ABCDEFGHJKMNPQRSTUVWXYZ23456789"  # none that is easily misread
 _MOST_UNPAIRED = 20
 _REFRESH_S = 2
+_BACK_PATIENCE_S = 6
 
 
 def _token_hash(scope: dict[str, Any]) -> str | None:
@@ -36,6 +38,7 @@ class StationSocket(AsyncWebsocketConsumer):
     _orders: dict[str, Any] | None = None
     _problem: str | None = None
     _refreshed_s = 0.0
+    _photo_for: str | None = None
 
     async def connect(self) -> None:
         await (self.accept() if _token_hash(self.scope) else self.close())
@@ -46,6 +49,11 @@ class StationSocket(AsyncWebsocketConsumer):
             await self._greet(message)
         elif self._station_id is None:
             await self.close()
+        elif message["type"] == "time":
+            await self.send(json.dumps({"type": "time", "asked_s": message["asked_s"], "server_s": time.time()}))
+        elif message["type"] == "photo":
+            if message["reply_to"] == self._photo_for:
+                await self.channel_layer.send(self._photo_for, message)
         elif message["type"] == "status":
             problem = str(message["problem"])[:500]
             if problem != self._problem or time.monotonic() - self._refreshed_s > _REFRESH_S:
@@ -82,6 +90,7 @@ class StationSocket(AsyncWebsocketConsumer):
             return "Too many stations are waiting to be paired. Pair or stop some of them, and try again."
         about: dict[str, Any] = {"camera": str(hello["camera"])[:20], "software_version": str(hello["version"])[:40]}
         about |= {"channel": self.channel_name, "seen_at": timezone.now(), "code": ""}
+        about["front_token_hash"] = hash_of(str(hello["front_token"])) if hello.get("front_token") else ""
         first_time = about | {"name": str(hello["name"])[:60]}
         self._station_id = Station.objects.update_or_create(about, first_time, token_hash=token_hash)[0].pk
         return ""
@@ -104,12 +113,20 @@ class StationSocket(AsyncWebsocketConsumer):
     def _read_orders(self) -> tuple[int | None, dict[str, Any] | None]:
         mine = Station.objects.filter(pk=self._station_id or 0, channel=self.channel_name)
         mine.update(seen_at=timezone.now(), problem=self._problem or "")
-        mine.filter(paired_at=None, code="").update(code="".join(secrets.choice(_CODE_LETTERS) for _ in range(6)))
+        code = "".join(secrets.choice(_CODE_LETTERS) for _ in range(6))
+        mine.filter(paired_at=None, code="", front_token_hash="").update(code=code)
         if (station := mine.first()) is None:  # it has connected again
             return None, None
+        if station.front_token_hash and (first := station.first_camera()) and first.paired_at != station.paired_at:
+            mine.update(paired_at=first.paired_at, name=f"{first.name[:45]}, back")
+            station.refresh_from_db()
         if station.paired_at is None:
             return None, {"type": "pair", "code": station.code}
         return station.serving(), control.orders_for(station)
+
+    async def photograph(self, event: dict[str, Any]) -> None:
+        self._photo_for = event["reply_to"]
+        await self.send(json.dumps(event))
 
     async def resend(self, event: object) -> None:
         await self.refresh()
@@ -177,6 +194,7 @@ class UploadSocket(AsyncWebsocketConsumer):
 
     async def _hear(self, message: dict[str, Any]) -> None:
         if "outcome" in message:
+            await self._wait_for_back()
             traces = base64.b64decode(message["traces"])
             await database_sync_to_async(receiving.note_outcome)(self._capture, message["outcome"], traces)
             await self.channel_layer.group_send(control.station_group(self._capture.station_id), {"type": "refresh"})
@@ -186,6 +204,14 @@ class UploadSocket(AsyncWebsocketConsumer):
                 self._capture, message["sha256"]
             )
             await self.send(json.dumps({"done": done}))
+
+    async def _wait_for_back(self) -> None:
+        """So that the trial is analysed once, with both walls. A back that is later still has it analysed again."""
+        deadline = time.monotonic() + _BACK_PATIENCE_S
+        while self._capture.rig_id and await database_sync_to_async(control.stop_back)(self._capture):
+            if time.monotonic() > deadline:
+                return
+            await asyncio.sleep(0.02)
 
     async def _end(self) -> None:
         await self.disconnect(0)

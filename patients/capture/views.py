@@ -11,6 +11,7 @@ from breathing.errors import Refusal
 from patients.capture import control
 from patients.capture.forms import PairingForm, StartForm
 from patients.models import Capture, Session, Station, Trial
+from patients.models.rig import Rig
 from patients.reports.summary import cautions_for, summarise
 from patients.trials.progress import live_context
 
@@ -18,19 +19,25 @@ from patients.trials.progress import live_context
 def capture(request: HttpRequest, pk: int) -> HttpResponse:
     session = get_object_or_404(Session, pk=pk)
     context = live_context(session.patient)
-    stations = [(station, station.status_for(pk)) for station in Station.objects.exclude(paired_at=None)]
-    last = session.captures.last()
+    stations = [(one, one.status_for(pk)) for one in Station.objects.exclude(paired_at=None) if not one.is_back]
+    last = session.captures.filter(front=None).last()
+    station = _chosen(request, stations, last)
     summary, calibration = summarise(session), session.patient.calibration()
     initial = {"test": "fvc", "stage": Trial.Stage.PRE, "calibrating": not (calibration and calibration.learned)}
     if last:
         initial = {"test": last.test, "stage": last.stage, "calibrating": last.calibrating}
+    initial["two_cameras"] = not (
+        last and station and station.rig and last.created_at > station.rig.created_at and not last.rig
+    )
     trial, measurement = summary.trials[-1] if summary.trials else (None, None)
     context |= {
         "session": session,
         "summary": summary,
         "simulated": summary.simulated,
         "stations": stations,
-        "station": _chosen(request, stations, last),
+        "station": station,
+        "back": station and station.back_station(),
+        "needs_back": calibration and calibration.learned and calibration.learned.cameras == 2,
         "form": StartForm(initial=initial),
         "scale": control.live_scale(session.patient),
         "trial": trial,
@@ -90,13 +97,16 @@ def stations(request: HttpRequest) -> HttpResponse:
         control.announce(form.station.pk)
         messages.success(request, f"{name} is paired.")
         return redirect("stations")
-    return render(request, "capture/stations.html", {"form": form, "stations": Station.objects.exclude(paired_at=None)})
+    context = {"form": form, "stations": Station.objects.exclude(paired_at=None), "rigs": Rig.objects.current()}
+    return render(request, "capture/stations.html", context)
 
 
 @require_POST
 def revoke(request: HttpRequest, pk: int) -> HttpResponse:
     station = get_object_or_404(Station, pk=pk)
-    Station.objects.filter(pk=pk).update(paired_at=None, code="", session=None)
-    control.announce(pk)
-    messages.success(request, f"{station.name} can no longer connect. To use it again, pair it with its new code.")
+    first = station.first_camera() or station
+    for one in [first, *Station.objects.filter(front_token_hash=first.token_hash)]:
+        Station.objects.filter(pk=one.pk).update(paired_at=None, code="", session=None)
+        control.announce(one.pk)
+    messages.success(request, f"{first.name} can no longer connect. To use it again, pair it with its new code.")
     return redirect("stations")

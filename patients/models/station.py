@@ -6,7 +6,7 @@ from django.db import models
 from django.utils import timezone
 
 from breathing.spirometry.measures import TEST_NAMES
-from patients.models.trial import Trial
+from patients.models.trial import Trial, stored_name
 
 _SILENCE = timedelta(seconds=8)
 
@@ -16,7 +16,10 @@ def hash_of(token: str) -> str:
 
 
 class Station(models.Model):
-    """A computer with a camera. Until a member of staff enters its code, its token opens nothing."""
+    """A computer with a camera. Until a member of staff enters its code, its token opens nothing.
+
+    A computer's second camera is a station too, which is paired and revoked with the first.
+    """
 
     name = models.CharField(max_length=60)
     token_hash = models.CharField(max_length=64, unique=True)
@@ -24,6 +27,9 @@ class Station(models.Model):
     paired_at = models.DateTimeField(null=True)
     camera = models.CharField(max_length=20, blank=True)
     software_version = models.CharField(max_length=40, blank=True)
+    front_token_hash = models.CharField(max_length=64, blank=True)  # for a second camera, the first one's
+    rig = models.ForeignKey("Rig", models.PROTECT, null=True, related_name="stations")
+    side = models.CharField(max_length=5, blank=True)  # in the rig
 
     channel = models.CharField(max_length=200, blank=True)  # of its socket, while it is connected
     seen_at = models.DateTimeField(null=True)
@@ -47,6 +53,16 @@ class Station(models.Model):
     def held(self) -> bool:
         return bool(self.session_id and self.held_until and self.held_until > timezone.now())
 
+    @property
+    def is_back(self) -> bool:
+        return self.side == "back" if self.rig_id else bool(self.front_token_hash)
+
+    def first_camera(self) -> "Station | None":
+        return Station.objects.filter(token_hash=self.front_token_hash).first()
+
+    def back_station(self) -> "Station | None":
+        return self.rig.stations.filter(side="back").first() if self.rig and not self.is_back else None
+
     def live_capture(self) -> "Capture | None":
         return self.captures.filter(state__in=Capture.LIVE).first()
 
@@ -64,7 +80,10 @@ class Station(models.Model):
 
 
 class Capture(models.Model):
-    """One press of Start. It names its session from the outset, so its frames can land nowhere else."""
+    """One press of Start. It names its session from the outset, so its frames can land nowhere else.
+
+    With two cameras there is one for each. The front's has the rig and the trial, and the back's names the front's.
+    """
 
     class State(models.TextChoices):
         RECORDING = "recording"
@@ -86,6 +105,11 @@ class Capture(models.Model):
     camera = models.CharField(max_length=20)
     state = models.CharField(max_length=10, choices=State, default=State.RECORDING)
     trial = models.OneToOneField(Trial, models.PROTECT, null=True)
+    rig = models.ForeignKey("Rig", models.PROTECT, null=True, related_name="+")
+    front = models.OneToOneField("self", models.PROTECT, null=True, related_name="back")
+    clock = models.JSONField(null=True)  # how its camera's clock runs against its station's and the server's
+    traces = models.FileField(upload_to=stored_name, blank=True)  # of its own wall, if there are two
+    recording = models.FileField(upload_to=stored_name, blank=True)  # the back's; the front's is the trial's
     problem = models.TextField(blank=True)
     frames = models.PositiveIntegerField(null=True)
     dropped = models.PositiveIntegerField(null=True)  # by the timestamps, whoever dropped them

@@ -1,6 +1,6 @@
 import uuid
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from django.db import models
 from django.urls import reverse
@@ -10,13 +10,16 @@ from breathing.spirometry import Test
 from breathing.spirometry.measures import TEST_NAMES
 from breathing.traces import Traces
 
+if TYPE_CHECKING:
+    from patients.models.station import Capture
+
 _KEPT_SUFFIXES = {".zip", ".bag", ".db3", ".mkv", ".pftr", ".csv", ".txt", ".xml", ".gdt", ".wsp", ".npz"}
 
 
-def stored_name(trial: "Trial", name: str) -> str:
+def stored_name(owner: "Trial | Capture", name: str) -> str:
     """People name files after patients, so a stored file gets a name that says nothing."""
     suffix = PurePath(name).suffix.lower()
-    return f"patient-{trial.session.patient_id}/{uuid.uuid4().hex}{suffix if suffix in _KEPT_SUFFIXES else ''}"
+    return f"patient-{owner.session.patient_id}/{uuid.uuid4().hex}{suffix if suffix in _KEPT_SUFFIXES else ''}"
 
 
 class Trial(models.Model):
@@ -47,6 +50,8 @@ class Trial(models.Model):
     recording = models.FileField(upload_to=stored_name, blank=True)
     recording_name = models.CharField(max_length=255, blank=True)
     traces = models.FileField(upload_to=stored_name, blank=True)
+    rig = models.ForeignKey("Rig", models.PROTECT, null=True, related_name="trials")  # a stored one, for two cameras
+    rig_moved = models.BooleanField(null=True)  # since its set-up, by the room in this recording
     spirometer_file = models.FileField(upload_to=stored_name, blank=True)
     spirometer_file_name = models.CharField(max_length=255, blank=True)
     blow_number = models.PositiveSmallIntegerField(null=True)  # within the spirometer's file

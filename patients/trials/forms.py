@@ -2,6 +2,7 @@ import uuid
 
 from django import forms
 
+from patients.models.rig import Rig
 from patients.trials.reading_form import ReadingForm
 
 
@@ -9,8 +10,16 @@ class TrialForm(ReadingForm):
     recording = forms.FileField(
         label="Depth recording",
         required=False,
-        help_text="A zip of PNG frames, a RealSense .bag or .db3, an Azure Kinect .mkv, or a .pftr file.",
+        help_text="A zip of PNG frames, a RealSense .bag or .db3, an Azure Kinect .mkv, or a .pftr file. "
+        "For two cameras, a zip of front, back and rig.json.",
         error_messages={"empty": "The recording is an empty file. Copy or record it again."},
+    )
+    rig = forms.ModelChoiceField(
+        Rig.objects.defer("picture", "backgrounds"),
+        label="Rig (optional)",
+        required=False,
+        empty_label="None",
+        help_text="For two cameras' recordings with no rig.json: the rig as it was set up on that day.",
     )
     submission = forms.UUIDField(widget=forms.HiddenInput, initial=uuid.uuid4)
 

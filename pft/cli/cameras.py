@@ -10,18 +10,23 @@ import typer
 
 from breathing.errors import Refusal
 from pft import startup
+from pft.cli import rigs
 from pft.cli.output import AsJson, print_json, print_warnings, progress
 
 commands = typer.Typer()
 _PANEL = "Cameras"
+commands.add_typer(rigs.commands, name="rig", rich_help_panel=_PANEL)
 
-CameraName = Annotated[str, typer.Option(help="realsense, kinect, auto, replay:REC or simulated.")]
+_CAMERAS = "realsense, kinect, auto, replay:REC or simulated."
+CameraName = Annotated[str, typer.Option(help=_CAMERAS)]
 
 
 @commands.command(rich_help_panel=_PANEL)
 def station(
     url: Annotated[str, typer.Argument(help="The clinic's address, as in a browser.")],
-    camera: CameraName = "auto",
+    camera: Annotated[
+        list[str] | None, typer.Option(help=f"{_CAMERAS} Give it twice for two: the front, then the back.")
+    ] = None,
     folder: Annotated[Path | None, typer.Option(help="Where it keeps its token and unsent captures.")] = None,
 ) -> None:
     """Offer this computer's camera to the clinic, and capture when a browser asks."""
@@ -34,7 +39,7 @@ def station(
         raise Refusal(f"“{url}” is not a web address. Give the clinic's, as in http://clinic-server:8000.")
     home = Path(os.environ.get("PFT_DATA_DIR") or startup.default_folder("-station")).expanduser()
     folder = folder or home / "stations" / re.sub(r"\W", "-", address.netloc)
-    run_station(f"{address.scheme}://{address.netloc}", camera, folder, startup.stop_signalled())
+    run_station(f"{address.scheme}://{address.netloc}", camera or ["auto"], folder, startup.stop_signalled())
 
 
 @commands.command(rich_help_panel=_PANEL)

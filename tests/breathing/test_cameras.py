@@ -110,7 +110,9 @@ def test_azure_kinect_against_a_stand_in_for_its_sdk(monkeypatch):
     names = SimpleNamespace(OFF=0, NFOV_UNBINNED=2, FPS_30=2, DEPTH=0)
     enums = dict.fromkeys(("ColorResolution", "DepthMode", "FPS", "CalibrationType"), names)
     monkeypatch.setitem(
-        sys.modules, "pyk4a", SimpleNamespace(Config=dict, PyK4A=lambda _: device, K4AException=SdkError, **enums)
+        sys.modules,
+        "pyk4a",
+        SimpleNamespace(Config=dict, PyK4A=lambda _, device_id: device, K4AException=SdkError, **enums),
     )
     with azure_kinect.connect("") as recording:
         assert_one_frame_then_unplugged(recording)

@@ -12,7 +12,7 @@ from breathing.traces import Traces
 from pft.benchmark.live import size_against_png
 from tests import shared, support
 from worker.station import link, pipeline, spool
-from worker.station.take import count_dropped
+from worker.station.take import Order, count_dropped
 
 
 def test_dropped_frames_are_counted_from_timestamps():
@@ -47,7 +47,7 @@ def test_a_fault_ends_the_capture_with_its_cause_and_keeps_the_frames(fault, mes
     monkeypatch.setattr(pipeline, "open_camera", camera)
     monkeypatch.setattr(native.Writer, "add", add_until_full)
     spooled, running = spool.Spooled(tmp_path, str(uuid.uuid4())), pipeline.Pipeline("realsense", lambda message: None)
-    running.start(spooled, Cue())
+    running.start(Order(spooled, Cue()))
     ordered.set()
     assert spooled.ended.wait(60)
     running.close()

@@ -5,6 +5,8 @@ import logging
 import queue
 import socket
 import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,31 +16,36 @@ from filelock import FileLock, Timeout
 from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from breathing.cameras import Cue, check_camera, open_camera
+from breathing.cameras import Cue, check_cameras
 from breathing.chest.seating import Seat
 from breathing.errors import Refusal
+from breathing.rig import Background
 from breathing.version import __version__
+from patients.capture.protocol import PROTOCOL
 from worker.station.pipeline import Pipeline
 from worker.station.preview import Preview
 from worker.station.spool import Spool, Spooled
+from worker.station.take import Order
 from worker.station.upload import upload
 
-PROTOCOL = 1
 _RETRY_S = 1.0
 _NOT_STARTED = "The station was not reachable when Start was pressed, so nothing was recorded. Start again."
 logger = logging.getLogger(__name__)
 
 
-def run_station(url: str, camera: str, folder: Path, stopping: threading.Event, quiet: bool = False) -> None:
-    """Serve the clinic at `url` until `stopping` is set."""
-    check_camera(camera)
-    if camera.startswith("replay"):
-        with open_camera(camera):  # a wrong name will not cure itself, unlike an unplugged camera
-            pass
+def run_station(
+    url: str, cameras: str | Sequence[str], folder: Path, stopping: threading.Event, quiet: bool = False
+) -> None:
+    """Serve the clinic at `url` until `stopping` is set. A second camera has a link of its own."""
+    front, *behind = check_cameras([cameras] if isinstance(cameras, str) else cameras)
     spool = Spool(folder)
     try:
-        with FileLock(folder / "station.lock", timeout=0):
-            _Link(url, camera, spool, stopping, quiet).run()
+        with FileLock(folder / "station.lock", timeout=0), ThreadPoolExecutor(1) as pool:
+            links = [_Link(url, back, Spool(folder / "back"), stopping, quiet, spool.token()) for back in behind]
+            running = [pool.submit(link.run) for link in links]
+            _Link(url, front, spool, stopping, quiet).run()
+            for link in running:
+                link.result()
     except Timeout as error:
         raise Refusal(
             "Another station is already running for this server. Stop it, or give this one its own --folder."
@@ -46,11 +53,13 @@ def run_station(url: str, camera: str, folder: Path, stopping: threading.Event, 
 
 
 class _Link:
-    def __init__(self, url: str, camera: str, spool: Spool, stopping: threading.Event, quiet: bool) -> None:
+    def __init__(
+        self, url: str, camera: str, spool: Spool, stopping: threading.Event, quiet: bool, front_token: str = ""
+    ) -> None:
         address = urlsplit(url)
         self._base = f"{address.scheme.replace('http', 'ws')}://{address.netloc}/ws/station/"
         self._url, self._camera, self._spool, self._stopping, self._quiet = url, camera, spool, stopping, quiet
-        self._token = spool.token()
+        self._token, self._front_token = spool.token(), front_token
         self._outbox: queue.Queue[dict[str, Any] | bytes] = queue.Queue(100)
         self._known: set[str] = set()
         self._said = ""
@@ -94,7 +103,10 @@ class _Link:
 
     def _say(self, words: str) -> None:
         if words != self._said and not self._quiet:
-            print(words, flush=True)
+            if not self._front_token:
+                print(words, flush=True)
+            elif words.startswith(("Ready", "Not ready")):  # the first camera's link says the rest
+                print(f"Back camera: {words}", flush=True)
         self._said = words
 
     def _send(self, message: dict[str, Any] | bytes) -> None:
@@ -109,6 +121,7 @@ class _Link:
         while not self._outbox.empty():
             self._outbox.get()
         about = {"protocol": PROTOCOL, "version": __version__, "name": socket.gethostname()}
+        about["front_token"] = self._front_token
         connection.send(json.dumps({"type": "hello", "camera": self._camera.partition(":")[0], **about}))
         talking = threading.Event()
         talker = threading.Thread(target=self._talk, args=[connection, talking], daemon=True)
@@ -117,6 +130,8 @@ class _Link:
         try:
             while not self._stopping.is_set():
                 self._send(status := self._status())
+                if question := self._pipeline.clock.question():
+                    connection.send(json.dumps(question))
                 with suppress(TimeoutError):
                     self._obey(json.loads(connection.recv(0.5)))
                 if self._said.startswith(("Ready", "Not ready")):
@@ -143,6 +158,10 @@ class _Link:
             case "pair":
                 self._watch(False)
                 self._say(f"To pair this station, open {self._url}/stations/ and enter the code {message['code']}")
+            case "time":
+                self._pipeline.clock.hear(message)
+            case "photograph":
+                self._pipeline.photograph(message["reply_to"])
             case "resend":
                 self._pipeline.send_all_samples()
             case "orders":
@@ -150,6 +169,8 @@ class _Link:
                     self._say("Ready. Start tests from the browser.")
                 self._watch(message["watched"])
                 self._preview.calibrated_seat = Seat(**message["seat"]) if message["seat"] else None
+                self._preview.side = message["side"]
+                self._preview.background = message["background"] and Background.from_json(message["background"])
                 self._follow(message["capture"])
 
     def _watch(self, watched: bool) -> None:
@@ -173,7 +194,7 @@ class _Link:
         if problem := (self._status()["problem"] if capture["fresh"] and wanted else _NOT_STARTED):
             spooled.end({"frames": 0, "problem": problem})
         else:
-            self._pipeline.start(spooled, Cue(**capture["cue"]), self._preview.chest)
+            self._pipeline.start(Order(spooled, Cue(**capture["cue"]), self._preview.chest, self._preview.side))
 
     def _upload(self, spooled: Spooled) -> None:
         self._known.add(spooled.id)

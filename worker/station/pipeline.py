@@ -1,33 +1,26 @@
 """Read the camera without ever waiting for the disk, and feed its frames to the capture in progress."""
 
+import base64
 import logging
 import queue
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from breathing.cameras import Cue, is_real, open_camera
-from breathing.chest import Chest
+from breathing.cameras import is_real, open_camera, take_photo
 from breathing.errors import Refusal
 from breathing.frames import Frame, Recording
-from worker.station.spool import INTERRUPTED, Spooled
-from worker.station.take import Take
+from worker.station.clock import StationClock, now_s
+from worker.station.spool import INTERRUPTED
+from worker.station.take import Order, Take
 
 _BACKLOG_FRAMES = 120
 _RETRY_S = 2
 logger = logging.getLogger(__name__)
 
 Send = Callable[[dict[str, Any] | bytes], None]
-
-
-@dataclass(frozen=True)
-class _Order:
-    spooled: Spooled
-    cue: Cue
-    chest: Chest | None
 
 
 class Pipeline:
@@ -37,9 +30,11 @@ class Pipeline:
         self.problem = "The camera is starting."
         self.latest: tuple[Recording, Frame] | None = None
         self.take: Take | None = None
+        self.clock = StationClock()
         self._camera_name, self._send = camera_name, send
         self._steps: queue.Queue[Callable[[], None] | None] = queue.Queue()
-        self._orders: queue.Queue[_Order] = queue.Queue()
+        self._orders: queue.Queue[Order] = queue.Queue()
+        self._photos_asked: queue.Queue[str] = queue.Queue()
         self._stop_asked: set[str] = set()
         self._sent = 0
         self._closing, self._wanted = threading.Event(), threading.Event()
@@ -47,8 +42,11 @@ class Pipeline:
         for thread in self._threads:
             thread.start()
 
-    def start(self, spooled: Spooled, cue: Cue, chest: Chest | None = None) -> None:
-        self._orders.put(_Order(spooled, cue, chest))
+    def start(self, order: Order) -> None:
+        self._orders.put(order)
+
+    def photograph(self, reply_to: str) -> None:
+        self._photos_asked.put(reply_to)
 
     def stop(self, capture_id: str) -> None:
         self._stop_asked.add(capture_id)
@@ -70,6 +68,8 @@ class Pipeline:
     def _read(self) -> None:
         order = None
         while not self._closing.is_set():
+            while order is None and not self._photos_asked.empty():
+                self._photograph(self._photos_asked.get())
             try:
                 with open_camera(self._camera_name, order.cue if order else None) as camera:
                     pending, order = order, None
@@ -81,14 +81,20 @@ class Pipeline:
                 order = None
                 self._closing.wait(_RETRY_S)
 
-    def _stream(self, camera: Recording, order: _Order | None) -> _Order | None:
+    def _photograph(self, reply_to: str) -> None:
+        try:
+            answer = {"photo": base64.b64encode(take_photo(self._camera_name).to_zip()).decode()}
+        except Refusal as refusal:
+            answer = {"problem": str(refusal)}
+        self._send({"type": "photo", "reply_to": reply_to, **answer})
+
+    def _stream(self, camera: Recording, order: Order | None) -> Order | None:
         """Returns an order if the camera must start again from its beginning to carry it out."""
         acted, performing = not is_real(self._camera_name), order is not None
         for frame in camera.frames:
+            arrived_s = now_s()
             self.latest, self.problem = (camera, frame), ""
-            while (
-                acted and not (performing or self._wanted.is_set() or self._closing.is_set()) and self._orders.empty()
-            ):
+            while acted and not performing and self._is_idle():
                 time.sleep(0.02)
             if order is None and not self._orders.empty():
                 order = self._orders.get()
@@ -97,15 +103,21 @@ class Pipeline:
             if order:
                 self._steps.put(partial(self._begin, order, camera))
                 order = None
+            elif not self._photos_asked.empty() and self._steps.empty() and self.take is None:
+                break
             if self._steps.qsize() < _BACKLOG_FRAMES:
-                self._steps.put(partial(self._add, frame, time.time()))
+                self._steps.put(partial(self._add, frame, arrived_s))
             elif take := self.take:
                 take.overruns += 1
             if self._closing.is_set():
                 break
         return None
 
-    def _fail(self, problem: str, order: _Order | None) -> None:
+    def _is_idle(self) -> bool:
+        called = self._wanted.is_set() or self._closing.is_set()
+        return not called and self._orders.empty() and self._photos_asked.empty()
+
+    def _fail(self, problem: str, order: Order | None) -> None:
         self.latest, self.problem = None, problem
         self._send({"type": "status", "problem": problem})
         self._steps.put(lambda: self._finish(problem))
@@ -117,10 +129,10 @@ class Pipeline:
         while step := self._steps.get():
             step()
 
-    def _begin(self, order: _Order, camera: Recording) -> None:
+    def _begin(self, order: Order, camera: Recording) -> None:
         self._finish()
         try:
-            self.take, self._sent = Take(order.spooled, camera, order.cue.test, order.chest), 0
+            self.take, self._sent = Take(order, camera, self.clock), 0
         except OSError as error:
             order.spooled.end({"frames": 0, "problem": _disk_problem(error)})
 
@@ -139,7 +151,7 @@ class Pipeline:
             self._finish()
 
     def _tell(self, first: int) -> None:
-        if self.take:
+        if self.take and self.take.side == "front":
             news = self.take.news(first)
             self._sent = first + len(news["samples"])
             self._send(news)

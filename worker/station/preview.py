@@ -7,7 +7,10 @@ import numpy as np
 
 from breathing.chest import Chest, find_chest
 from breathing.chest.seating import Seat, seating_hints
+from breathing.frames import Intrinsics
+from breathing.recordings.rig import Side
 from breathing.report.picture import as_jpeg, depth_picture
+from breathing.rig.background import MOVED, Background
 from worker.station.pipeline import Pipeline, Send
 
 _PICTURE_S, _PICTURE_IN_CAPTURE_S, _SEARCH_S = 0.1, 0.33, 0.6
@@ -18,6 +21,8 @@ class Preview:
     def __init__(self, pipeline: Pipeline, send: Send) -> None:
         self.watched = False
         self.calibrated_seat: Seat | None = None
+        self.side: Side = "front"
+        self.background: Background | None = None  # as it was when its rig was set up
         self._pipeline, self._send = pipeline, send
         self.chest: Chest | None = None
         self._searched_s = 0.0
@@ -36,14 +41,20 @@ class Preview:
             # The search is slow, and would compete with the capture and then with its analysis.
             self.chest, self._searched_s = take.builder.chest or self.chest, time.monotonic() + 1
         elif time.monotonic() - self._searched_s > _SEARCH_S:
-            self.chest = find_chest(depth_m, camera.intrinsics)
+            self._send({"type": "hints", "hints": self._search(depth_m, camera.intrinsics)})
             self._searched_s = time.monotonic()
-            self._send(
-                {"type": "hints", "hints": seating_hints(depth_m, camera.intrinsics, self.chest, self.calibrated_seat)}
-            )
         chest = self.chest
         self._send(
             as_jpeg(
                 depth_picture(depth_m, chest.distance_m if chest else 1.5, chest.box if chest else None, _WIDTH), 70
             )
         )
+
+    def _search(self, depth_m: np.ndarray, intrinsics: Intrinsics) -> list[str]:
+        self.chest = find_chest(depth_m, intrinsics)
+        if self.side == "front":
+            hints = seating_hints(depth_m, intrinsics, self.chest, self.calibrated_seat)
+        else:
+            hints = [] if self.chest else ["No back in view. Seat the patient on a stool, midway between the cameras."]
+        moved = self.background and self.background.has_moved(depth_m, intrinsics)
+        return [MOVED.format(side=self.side), *hints] if moved else hints

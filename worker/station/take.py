@@ -2,19 +2,23 @@
 
 import math
 import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from breathing.cameras import Cue
 from breathing.chest import Chest
 from breathing.coaching import Coach, Phase, steadied_mm
 from breathing.frames import Frame, Recording
 from breathing.recordings import native
-from breathing.spirometry import Test
+from breathing.recordings.rig import Side
 from breathing.traces import TraceBuilder
 from breathing.traces.chest_wall import ChestWall
+from worker.station.clock import StationClock, now_s
 from worker.station.spool import Spooled
 
 LONGEST_S = 120
@@ -27,31 +31,46 @@ def count_dropped(times_s: list[float]) -> int:
     return int((np.rint(steps_s / np.median(steps_s)) - 1).clip(0).sum()) if len(steps_s) else 0
 
 
+@dataclass(frozen=True)
+class Order:
+    spooled: Spooled
+    cue: Cue
+    chest: Chest | None = None  # as the preview last saw it
+    side: Side = "front"
+
+
 class Take:
     """The traces are made on a thread of their own, because finding the chest takes several frames' time.
 
-    The live curve does not wait for that: it starts at once, from the chest that the preview last saw.
+    The live curve does not wait for that: it starts at once, from the chest that the preview last saw. A back
+    camera has no live curve, and records until it is told that the front one has finished.
     """
 
-    def __init__(self, spooled: Spooled, camera: Recording, test: Test, previewed: Chest | None) -> None:
-        self.spooled = spooled
+    def __init__(self, order: Order, camera: Recording, clock: StationClock) -> None:
+        self.spooled = order.spooled
         self.builder = TraceBuilder(camera.intrinsics)
         self.overruns = 0  # frames that the station itself had no time for
-        self._camera, self._previewed = camera, previewed
-        self._coach = Coach(test)
-        self._file = spooled.recording_path.open("wb")
+        self._camera, self._clock, self.side, self._previewed = camera, clock, order.side, order.chest
+        self._coach = Coach(order.cue.test)
+        self._file = order.spooled.recording_path.open("wb")
         self._writer = native.Writer(self._file, camera.intrinsics, camera.simulated)
         self._tracing = ThreadPoolExecutor(1)
         self._traced_whole = True
         self._wall: ChestWall | None = None
         self._times_s: list[float] = []
         self._samples: list[tuple[float, float]] = []
-        self._arrived_s = self._throat_mm = 0.0
+        self._arrivals_s: list[float] = []
+        self._throat_mm = 0.0
 
     def add(self, frame: Frame, arrived_s: float) -> None:
         self._writer.add(frame)
         self._times_s.append(frame.time_s)
-        self._arrived_s = arrived_s
+        self._arrivals_s.append(arrived_s)
+        if self.side == "front":
+            self._follow_chest(frame)
+        self._tracing.submit(self._trace, frame)
+
+    def _follow_chest(self, frame: Frame) -> None:
         intrinsics = self._camera.intrinsics
         if self._wall is None and (chest := self._previewed or self.builder.chest):
             self._wall = ChestWall(frame.depth * np.float32(intrinsics.depth_unit_m), intrinsics, chest)
@@ -63,7 +82,6 @@ class Take:
             self._samples.append((round(self._elapsed_s, 3), round(depth_mm, 3)))
         elif not self._samples:  # the first frame was blank, or the patient has moved since the preview
             self._wall = self._previewed = None
-        self._tracing.submit(self._trace, frame)
 
     def _trace(self, frame: Frame) -> None:
         try:
@@ -78,6 +96,8 @@ class Take:
     @property
     def is_over(self) -> bool:
         """A capture is never tried again, so one with nobody in it stops early and says so."""
+        if self.side == "back":
+            return self._elapsed_s > LONGEST_S + 1
         return self._coach.phase is Phase.DONE or self._elapsed_s > (LONGEST_S if self.builder.chest else _NO_CHEST_S)
 
     def news(self, first: int) -> dict[str, Any]:
@@ -92,16 +112,17 @@ class Take:
             "prompt": self._coach.prompt,
             "share_out": round(self._coach.share_out, 3),
             "hidden": hidden and self._elapsed_s > 1,
-            "arrived_s": self._arrived_s,
+            "arrived_s": self._arrivals_s[-1] + time.time() - now_s() if self._arrivals_s else 0.0,
         }
 
     def finish(self, problem: str = "") -> None:
         with suppress(OSError):  # a full disk has been reported, and the file opens up to its last whole frame
             self._writer.finish()
         outcome = {"frames": len(self._times_s), "dropped": count_dropped(self._times_s), "overruns": self.overruns}
+        clock = self._clock.describe(self._times_s, self._arrivals_s) if self._times_s else None
         self._tracing.shutdown()
         whole = self.builder.chest and self._traced_whole
         traces = self.builder.traces(self._camera.simulated, []).to_bytes() if whole else b""
-        self.spooled.end(outcome | {"problem": problem}, traces)
+        self.spooled.end(outcome | {"problem": problem, "clock": clock}, traces)
         with suppress(OSError), self._file:
             os.fsync(self._file.fileno())

@@ -1,9 +1,11 @@
 // The capture page. The server's rows decide what is happening, so a reload rejoins it.
 import { drawCurves } from "./live-charts.js";
 import { keepSocket } from "./page.js";
+import { previewIn, setText } from "./preview.js";
 
 const $ = (id) => document.getElementById(id);
 const form = $("capture");
+const { showPicture, showHints, clear } = previewIn($("preview").parentElement);
 const OFFLINE = "The station is offline. Start “pft station” on its computer, or choose another camera.";
 const BUSY = "The station is busy with another patient. Close their capture page, or take it over if they have left.";
 const CUT_OFF = "The connection is lost. The station keeps what it records, and sends it when the connection is back.";
@@ -18,10 +20,6 @@ const capture = () => state?.capture;
 const isLive = () => ["recording", "stopping"].includes(capture()?.state);
 const status = () => state?.statuses[form.elements.station.value] ?? "offline";
 const mmPerLitre = () => JSON.parse($("scale").textContent)?.mm_per_litre;
-
-function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text; // or a screen reader repeats it
-}
 
 function problem() {
   if (!state) return curve.capture ? CUT_OFF : notice;
@@ -68,19 +66,6 @@ function renderSoon() {
   });
 }
 
-function showHints(hints, fine = "Well placed.") {
-  const texts = hints.length ? hints : [fine];
-  if ($("hints").textContent === texts.join("")) return;
-  $("hints").replaceChildren(...texts.map((textContent) => Object.assign(document.createElement("li"), { textContent, className: hints.length ? "" : "fine" })));
-}
-
-async function showPicture(jpeg) {
-  const picture = await createImageBitmap(jpeg);
-  Object.assign($("preview"), { width: picture.width, height: picture.height });
-  $("preview").getContext("2d").drawImage(picture, 0, 0);
-  picture.close();
-}
-
 function addSamples(news, socket) {
   const have = news.capture === curve.capture ? curve.samples : [];
   if (news.first > have.length) {
@@ -104,10 +89,7 @@ function hear(message, socket) {
     state = message;
     if (wasLive && !isLive()) showHints([], "");
     if (capture()?.state === "stored") notice = "";
-    if (status() !== "ready") {
-      $("preview").getContext("2d").reset();
-      showHints([], "");
-    }
+    if (status() !== "ready") clear();
   }
   renderSoon();
 }

@@ -4,13 +4,16 @@ import { zipOf } from "./zip.js";
 
 const form = document.querySelector("[data-upload]");
 const folder = form.querySelector("#frames-folder");
+const [backFile, backFolder] = form.querySelectorAll("#back-file, #back-folder");
 const status = form.querySelector("[data-uploading]");
 const bar = status.querySelector("progress");
 const button = form.querySelector("button");
 
-form.querySelector("[data-needs-script]").hidden = false;
-folder.onchange = () => (form.elements.recording.value = "");
-form.elements.recording.onchange = () => (folder.value = "");
+for (const field of form.querySelectorAll("[data-needs-script]")) field.hidden = false;
+for (const [one, other] of [[folder, form.elements.recording], [backFolder, backFile]]) {
+  one.onchange = () => (other.value = "");
+  other.onchange = () => (one.value = "");
+}
 
 function showProgress(text, share) {
   status.hidden = false;
@@ -35,15 +38,27 @@ function send(data) {
   });
 }
 
+/** Each file with its name in the zip. `side` takes the place of the chosen folder's own name. */
+function named(files, side) {
+  return files.map((file) => {
+    const path = file.webkitRelativePath || `/${file.name}`;
+    return [side ? path.replace(/^[^/]*/, side) : path, file];
+  });
+}
+
 /** Resolves to the address to go to, or to nothing if the form needs correcting. */
 async function submit() {
   const data = new FormData(form);
-  const bytes = [...folder.files, ...form.elements.recording.files].reduce((sum, file) => sum + file.size, 0);
+  const front = [...folder.files, ...form.elements.recording.files];
+  const back = [...backFolder.files, ...backFile.files];
+  if (back.length && !front.length) throw new Error("Add the front camera's recording as well.");
+  const bytes = [...front, ...back].reduce((sum, file) => sum + file.size, 0);
   const limit = Number(form.dataset.maxBytes);
   if (bytes > limit) throw new Error(`The recording is larger than ${limit / 1e6} MB. Record one manoeuvre in each file.`);
-  if (folder.files.length) {
-    const name = folder.files[0].webkitRelativePath.split("/")[0];
-    data.set("recording", await zipOf([...folder.files], (share) => showProgress("Packing the folder", share)), `${name}.zip`);
+  if (folder.files.length || back.length) {
+    const files = new Map(back.length ? [...named(front, "front"), ...named(back, "back")] : named(front));
+    const name = (front[0].webkitRelativePath || front[0].name).split("/")[0];
+    data.set("recording", await zipOf(files, (share) => showProgress("Packing the files", share)), `${name}.zip`);
   }
   const reply = await send(data);
   if (reply.status !== 200) {
