@@ -1,5 +1,83 @@
 """Commands about quiet breathing."""
 
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from pft.cli.output import AsJson, print_json, print_table, print_warnings, progress
+
+if TYPE_CHECKING:
+    from breathing.monitoring import Monitoring
+
 commands = typer.Typer()
+_MOST_PAUSES_SHOWN = 20
+
+
+@commands.command(rich_help_panel="Analysis")
+def rate(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="INPUT", help="A depth recording, a video, or a CSV of time and one signal.", readable=False
+        ),
+    ],
+    method: Annotated[str, typer.Option(help="auto, torso-model, kinres, neck or sleep.")] = "auto",
+    point: Annotated[
+        tuple[float, float] | None,
+        typer.Option(
+            metavar="X Y", help="The pit of the neck in a video, in pixels from the upright picture's top left."
+        ),
+    ] = None,
+    smoother: Annotated[str, typer.Option(help="For kinres: kalman or moving-average.")] = "kalman",
+    calibration: Annotated[
+        Path | None, typer.Option(help="The patient's calibration, to add tidal volume and minute ventilation.")
+    ] = None,
+    snapshot: Annotated[Path | None, typer.Option(help="Also write a PNG here, with the region used outlined.")] = None,
+    full: Annotated[bool, typer.Option("--full", help="Add the curve and the snapshot to the JSON.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the breathing rate, each breath, and pauses in chest movement."""
+    from breathing.calibration import Calibration
+    from breathing.monitoring import analyse, read_input
+    from breathing.monitoring.inputs import point_in_shares
+    from breathing.monitoring.methods.kinres import check_smoother
+
+    check_smoother(smoother)
+    loaded = Calibration.load(calibration) if calibration else None
+    with progress(f"Reading {source.name}") as advance:
+        traces = read_input(source, method, point and point_in_shares(source, point), advance)
+    result = analyse(traces, loaded, smoother)
+    if snapshot:
+        snapshot.write_bytes(result.outlined_png())
+    if as_json:
+        return print_json(
+            {key: value for key, value in result.to_json().items() if full or key not in ("curve", "snapshot_png")}
+        )
+    _print_result(result)
+
+
+def _print_result(result: "Monitoring") -> None:
+    from breathing.monitoring import MEASURES
+
+    rows = [
+        ["Rate", "–" if result.rate_per_min is None else f"{result.rate_per_min:.1f}", "/min", ""],
+        ["Breaths", str(len(result.breaths)), "", ""],
+        ["Pauses in chest movement", str(len(result.pauses)) if result.rate_per_min or result.pauses else "–", "", ""],
+    ]
+    for key, measure in MEASURES.items():
+        if (value := result.measures[key]) is not None:
+            interval = " to ".join(map(measure.format, result.intervals.get(key, [])))
+            rows.append([measure.label, measure.format(value), measure.unit, interval])
+    title = f"Breathing over {result.duration_s:.0f} s ({result.method})"
+    print_table(title, ["Measure", "Value", "Unit", "95% interval" if result.intervals else ""], rows)
+    states = Counter(window.state for window in result.windows)
+    print(f"Windows: {', '.join(f'{count} {state}' for state, count in states.most_common())}.")
+    for start_s, end_s in result.pauses[:_MOST_PAUSES_SHOWN]:
+        print(f"The chest was still from {start_s:.0f} s to {end_s:.0f} s.")
+    if len(result.pauses) > _MOST_PAUSES_SHOWN:
+        print("Add --json for the other pauses.")
+    if result.simulated:
+        print("This comes from simulated data, not from a real person.")
+    print_warnings(result.warnings)

@@ -1,0 +1,73 @@
+"""Reduce any file to traces: a depth recording, a video, or a table of one signal."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from breathing.errors import Refusal
+from breathing.monitoring.methods import check_method, start_reducer
+from breathing.monitoring.signal_table import read_signal
+from breathing.monitoring.traces import MAX_DURATION_S, MonitorTraces
+from breathing.monitoring.video import open_video
+from breathing.recordings import open_recording
+
+_MAX_FRAMES = 60 * MAX_DURATION_S
+_NO_POINT = "The pit of the neck can be marked only on a video. Leave the point out for this file."
+_DEPTH_MARKS = (b"PFTDEPTH", b"PK", b"#ROSBAG", b"SQLite format 3")
+_MATROSKA = b"\x1a\x45\xdf\xa3"
+_VIDEO_MARKS = (_MATROSKA, b"RIFF", b"OggS", b"FLV\x01", b"YUV4MPEG", b"\0\0\x01\xba", b"\x30\x26\xb2\x75", b"G@")
+
+
+def read_input(
+    path: str | Path,
+    method: str = "auto",
+    point: tuple[float, float] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> MonitorTraces:
+    """`point` is the pit of the neck, in shares of the upright picture's width and height."""
+    check_method(method)
+    kind = kind_of(Path(path))
+    if point and kind != "video":
+        raise Refusal(_NO_POINT)
+    if kind == "table":
+        return read_signal(Path(path), method)
+    if kind == "video":
+        with open_video(path) as video:
+            reducer = start_reducer(method, point=point)
+            for picture in video.pictures:
+                reducer.add(picture)
+                if progress and video.duration_s:
+                    progress(min(1.0, reducer.duration_s / video.duration_s))
+            return reducer.traces(video.simulated, video.warnings)
+    with open_recording(path, max_frames=_MAX_FRAMES) as recording:
+        reducer = start_reducer(method, recording.intrinsics)
+        for count, frame in enumerate(recording.frames, start=1):
+            reducer.add(frame)
+            if progress and recording.frame_count:
+                progress(min(1.0, count / recording.frame_count))
+        return reducer.traces(recording.simulated, recording.warnings)
+
+
+def point_in_shares(path: Path, pixels: tuple[float, float]) -> tuple[float, float]:
+    if kind_of(path) != "video":
+        raise Refusal(_NO_POINT)
+    with open_video(path) as video:
+        height, width = next(video.pictures).pixels.shape
+    return pixels[0] / width, pixels[1] / height
+
+
+def kind_of(path: Path) -> str:
+    """One of depth, video and table, by the file's first bytes."""
+    if path.is_dir():
+        return "depth"
+    try:
+        with path.open("rb") as file:
+            head = file.read(65536)
+    except OSError as error:
+        raise Refusal(f"The file cannot be opened ({error.strerror}). Check its name and folder.") from error
+    workbook = head.startswith(b"PK") and (
+        b"[Content_Types].xml" in head or b"xl/" in head[:200] or b"opendocument" in head[:200]
+    )
+    if (head.startswith(_DEPTH_MARKS) and not workbook) or (head.startswith(_MATROSKA) and b"DEPTH" in head[:8192]):
+        return "depth"
+    is_video = head.startswith(_VIDEO_MARKS) or head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide", b"free")
+    return "video" if is_video or head[4:400:192] == b"GGG" else "table"

@@ -1,0 +1,35 @@
+"""The rate methods. A new one is a module here and a line in `METHODS`."""
+
+from breathing.errors import Refusal
+from breathing.frames import Intrinsics
+from breathing.monitoring.method import Method
+from breathing.monitoring.methods import auto, kinres, neck, sleep, torso_model
+from breathing.monitoring.reducer import Reducer
+
+METHODS: dict[str, Method] = {
+    "auto": auto.METHOD,
+    "torso-model": torso_model.METHOD,
+    "kinres": kinres.METHOD,
+    "neck": neck.METHOD,
+    "sleep": sleep.METHOD,
+}
+
+
+def check_method(name: str) -> None:
+    if name not in METHODS:
+        raise Refusal(f"There is no method “{name}”. Choose one of {', '.join(METHODS)}.")
+
+
+def start_reducer(name: str, intrinsics: Intrinsics | None = None, point: tuple[float, float] | None = None) -> Reducer:
+    """For depth frames given `intrinsics`, otherwise for pictures.
+
+    `point` is the pit of the neck, in shares of the upright picture's width and height.
+    """
+    check_method(name)
+    method = METHODS["neck" if name == "auto" and intrinsics is None else name]
+    if method.takes == "video" and intrinsics:
+        raise Refusal(f"The method {name} needs an ordinary video, and this is a depth recording. Choose auto.")
+    if method.takes == "depth" and not intrinsics:
+        raise Refusal(f"The method {name} needs a depth camera, and this is an ordinary video. Choose neck or auto.")
+    assert method.reducer
+    return method.reducer(intrinsics or point)

@@ -1,0 +1,40 @@
+"""For depth frames: the trunk's swelling if the patient is upright, and `sleep` if not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from breathing.frames import Frame, Intrinsics
+from breathing.monitoring.method import Method, Signal
+from breathing.monitoring.methods.sleep import Sleep
+from breathing.monitoring.seated import REMEDY, Seated, without_posture
+from breathing.monitoring.traces import MonitorTraces
+
+
+class Either:
+    """Runs both, since the patient may sit down or get into bed after the start."""
+
+    def __init__(self, intrinsics: Intrinsics) -> None:
+        self.duration_s = 0.0
+        self._seated, self._lying = Seated(intrinsics, "auto"), Sleep(intrinsics)
+
+    def add(self, frame: Frame) -> None:
+        self._seated.add(frame)
+        self._lying.add(frame)
+        self.duration_s = self._seated.duration_s
+
+    def traces(self, simulated: bool = False, warnings: Sequence[str] = (), last_s: float = np.inf) -> MonitorTraces:
+        held_s, breathing_s = self._seated.held_s, self._lying.breathing_s
+        if self._lying.has_bed:
+            upright = held_s > 0.9 * self.duration_s and not self._lying.is_lying_on_it
+        else:
+            upright = held_s >= 0.5 * breathing_s
+        return (self._seated if upright else self._lying).traces(simulated, warnings, last_s)
+
+
+def _prepare(signal: Signal) -> Signal:
+    signal = without_posture(signal)
+    return signal._replace(values=signal.channels["swelling_mm"])
+
+
+METHOD = Method("Automatic", "depth", Either, f"{REMEDY} For a patient in bed, show the whole bed.", _prepare)

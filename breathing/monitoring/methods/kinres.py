@@ -1,0 +1,109 @@
+"""The chest's mean depth, smoothed, rid of body movement and of false turns (Bakhtiyari)."""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from breathing.chest import Chest
+from breathing.errors import Refusal
+from breathing.frames import Frame, Intrinsics
+from breathing.monitoring.method import Method, Signal
+from breathing.monitoring.pace import sample_noise
+from breathing.monitoring.sampling import STEP_S, runs, samples, smoothed
+from breathing.monitoring.seated import REMEDY, Seated, checked_against_posture
+
+_AVERAGED = 3  # samples
+_SHORTEST_TURN_S = 0.3
+_FINER = 4  # the spline's points in each sample
+_MOVEMENT = 2.5  # times the usual top speed of the chest
+
+
+class ChestMean:
+    def __init__(self, reference_m: np.ndarray, intrinsics: Intrinsics, chest: Chest) -> None:
+        x0, y0, x1, y1 = (round(edge) for edge in chest.box)
+        self._box, self._unit_mm = np.s_[y0:y1, x0:x1], np.float32(1000 * intrinsics.depth_unit_m)
+        self._reference_mm = 1000 * reference_m[self._box]
+        self._on_chest = np.abs(reference_m[self._box] - chest.distance_m) < 0.13
+
+    def follow(self, frame: Frame) -> float:
+        raw = frame.depth[self._box]
+        moved_mm = (self._reference_mm - raw * self._unit_mm)[self._on_chest & (raw > 0)]
+        if moved_mm.size < 0.3 * raw.size:
+            return np.nan
+        usual_mm = np.partition(moved_mm[::5], len(moved_mm) // 10)[len(moved_mm) // 10]
+        return float(moved_mm[np.abs(moved_mm - usual_mm) < 60].mean())
+
+
+def moving_average(values: np.ndarray) -> np.ndarray:
+    return ndimage.uniform_filter1d(values, _AVERAGED, mode="nearest")
+
+
+def kalman(values: np.ndarray) -> np.ndarray:
+    """A filter of position and speed, which takes its two noises from the signal and so needs no frame size."""
+    measured = sample_noise(values) ** 2 + 1e-12
+    driving = 4 * float(np.mean(np.diff(smoothed(values, 1.5), 2) ** 2)) + 1e-12
+    position, speed, estimates = float(values[0]), 0.0, []
+    pp, ps, ss = measured, 0.0, 10 * driving
+    for value in values.tolist():
+        position += speed
+        pp, ps, ss = pp + 2 * ps + ss + driving / 4, ps + ss + driving / 2, ss + driving
+        gain, speed_gain, surprise = pp / (pp + measured), ps / (pp + measured), value - position
+        position, speed = position + gain * surprise, speed + speed_gain * surprise
+        pp, ps, ss = (1 - gain) * pp, (1 - gain) * ps, ss - speed_gain * ps
+        estimates.append(position)
+    return np.array(estimates)
+
+
+SMOOTHERS = {"kalman": kalman, "moving-average": moving_average}
+
+
+def check_smoother(name: str) -> None:
+    if name not in SMOOTHERS:
+        raise Refusal(f"There is no smoother “{name}”. Choose {' or '.join(SMOOTHERS)}.")
+
+
+def without_movement(values: np.ndarray) -> np.ndarray:
+    """Hold the curve level wherever the chest travels faster than a moving threshold."""
+    steps = np.diff(values, prepend=values[0])
+    speed = np.abs(smoothed(steps, 1.5))
+    tops = ndimage.maximum_filter1d(speed, samples(5))[:: samples(1)]
+    # Tops from a pause are left out, or the breaths after it would pass for movement.
+    usual = np.maximum(ndimage.percentile_filter(tops, 40, 61, mode="reflect"), 0.7 * np.percentile(tops, 60))
+    usual = usual.repeat(samples(1))[: len(values)]
+    for first, last in runs(speed > usual):
+        if (speed[first:last] > _MOVEMENT * usual[first:last]).any():
+            steps[max(0, first - 1) : last + 1] = 0
+    return np.cumsum(steps)
+
+
+def corrected_turns(values: np.ndarray, shortest: float) -> list[int]:
+    """Algorithm 1: where two turns are too close, keep the higher of two peaks or the lower of two troughs."""
+    rising = np.diff(values) > 0
+    kept: list[int] = []
+    for turn in (np.flatnonzero(rising[1:] != rising[:-1]) + 1).tolist():
+        if len(kept) > 1 and min(turn - kept[-1], kept[-1] - kept[-2]) <= shortest:
+            sign = 1 if rising[turn - 1] else -1
+            if sign * values[turn] >= sign * values[kept[-2]] and kept[-1] - kept[-2] <= shortest:
+                del kept[-2:]
+            elif sign * values[turn] < sign * values[kept[-2]] and turn - kept[-1] <= shortest:
+                kept.pop()
+                continue
+        kept.append(turn)
+    return kept
+
+
+def _prepare(signal: Signal) -> Signal:
+    from scipy.interpolate import make_interp_spline
+
+    check_smoother(signal.smoother)
+    values = without_movement(SMOOTHERS[signal.smoother](signal.values))
+    fine = make_interp_spline(np.arange(len(values)), values)(np.arange(_FINER * (len(values) - 1) + 1) / _FINER)
+    for first, last in pairwise(corrected_turns(fine, _SHORTEST_TURN_S / STEP_S * _FINER)):
+        part = np.sort(fine[first : last + 1])  # with its false turns gone, the curve runs one way
+        fine[first : last + 1] = part if fine[last] > fine[first] else part[::-1]
+    return checked_against_posture(signal._replace(values=fine[::_FINER]))
+
+
+METHOD = Method("KinRes (Bakhtiyari)", "depth", partial(Seated, method="kinres", tracker=ChestMean), REMEDY, _prepare)

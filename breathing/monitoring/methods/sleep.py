@@ -1,0 +1,205 @@
+"""Breathing under bedclothes: a region aligned to the bed, early Fourier fusion and a confidence test (Martinez)."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from breathing.frames import Frame, Intrinsics
+from breathing.monitoring.bed import Grid, find_grid
+from breathing.monitoring.method import Method, Signal
+from breathing.monitoring.reducer import shaded
+from breathing.monitoring.rolling import WINDOW_S, Rolling, Weights, flanks, spectra
+from breathing.monitoring.sampling import STEP_S, detrended, runs, samples
+from breathing.traces.builder import steady_depth_m
+
+_REFERENCE_FRAMES, _MOST_PIXELS = 7, 80_000
+_REGION_M = 0.55
+_PEAK_RATIO = 1.5  # of the fused spectrum's peak to its flanks
+_BREATH_MM = 25.0  # no breath moves a cell further than this in a second
+_AGITATED_L = 0.5  # swept in a second, beyond what breathing and noise sweep
+_SLEEPER_M, _SLEEPER_L = 0.08, 10.0  # a sleeper has at least this volume above this height
+
+
+class Sleep(Rolling):
+    method = "sleep"
+
+    def __init__(self, intrinsics: Intrinsics) -> None:
+        super().__init__(["fused_hz", "bulk_l"])
+        self.breathing_s = 0.0
+        self._intrinsics = intrinsics
+        self._waiting: list[np.ndarray] = []
+        self._grid: Grid | None = None
+        self._second: deque[tuple[float, np.ndarray]] = deque()
+        self._usual_mm = self._pattern_sum = np.empty(0)
+        self._patterns = self._agitated_s = 0.0
+        self._fused_hz = self._tallest_m = np.nan
+        self._search_s = 0.0
+
+    @property
+    def has_bed(self) -> bool:
+        return self._grid is not None and self._grid.mattress_m is not None
+
+    @property
+    def is_lying_on_it(self) -> bool:
+        return self._tallest_m < 0.5
+
+    def _measure(self, frame: Frame) -> np.ndarray | None:
+        if self.duration_s >= self._search_s:
+            self._waiting.append(frame.depth)
+            if len(self._waiting) == _REFERENCE_FRAMES:
+                self._lay_grid(steady_depth_m(self._waiting, self._intrinsics))
+        if self._grid is None:
+            return None
+        raw = frame.depth.take(self._pixels)
+        np.copyto(self._held, raw, where=raw > 0)  # a hole keeps its last reading
+        if np.count_nonzero(raw) < 0.2 * len(raw):
+            return None
+        return np.add.reduceat(self._held, self._starts) * self._to_mm
+
+    def _lay_grid(self, depth_m: np.ndarray) -> None:
+        """Once the bed is found it stays. Until then, look again after each stir, since someone may have hidden it."""
+        self._waiting, self._search_s = [], np.inf
+        grid = find_grid(depth_m, self._intrinsics)
+        if self._grid is not None and grid.mattress_m is None:
+            return
+        cell = np.where(depth_m > 0, grid.cell, -1).ravel()
+        pixels = np.flatnonzero(cell >= 0)
+        if len(pixels) < 100:
+            self._search_s = self.duration_s + 5
+            return
+        self._grid, self._pixels = (
+            grid,
+            pixels[np.argsort(cell[pixels], kind="stable")][:: 1 + len(pixels) // _MOST_PIXELS],
+        )
+        self._cells, self._starts, sizes = np.unique(cell[self._pixels], return_index=True, return_counts=True)
+        self._held = (depth_m.take(self._pixels) / self._intrinsics.depth_unit_m).astype(np.float32)
+        self._to_mm = (-1000 * self._intrinsics.depth_unit_m / sizes).astype(np.float32)
+        if grid.mattress_m is not None:
+            self._bare_mm = -1000 * np.add.reduceat(grid.mattress_m.take(self._pixels), self._starts) / sizes
+        self._usual_mm, self._pattern_sum = np.zeros((2, len(sizes)))
+        self._pending, self._weights, self._patterns, self._samples = [], None, 0, 0
+        self._recent.clear()
+        self._second.clear()
+        self._show(shaded(depth_m), grid.corners)
+
+    def _sample(self, time_s: float, cells_mm: np.ndarray) -> None:
+        assert self._grid
+        agitated, bulk_l = self._is_agitated(time_s, cells_mm), np.nan
+        if self.has_bed:
+            height_m = self._grid.camera_m * (1 - cells_mm / self._bare_mm)
+            bulk_l = 1000 * self._grid.cell_m**2 * float((height_m - _SLEEPER_M).clip(0).sum())
+            self._tallest_m = float(np.percentile(height_m, 97)) if self._samples % 10 == 1 else self._tallest_m
+        elif agitated:
+            self._search_s = time_s + 5
+        if self._weights is None:
+            self._weights = np.full(len(cells_mm), 1 / len(cells_mm), np.float32)
+        self._fused_hz = np.nan if agitated else self._fused_hz
+        self._follow(time_s, cells_mm, agitated, fused_hz=self._fused_hz, bulk_l=bulk_l)
+
+    def _is_agitated(self, time_s: float, cells_mm: np.ndarray) -> bool:
+        """Section 3.3: the volume between the highest and lowest surface in a second, less each cell's usual share."""
+        assert self._grid
+        self._second.append((time_s, cells_mm))
+        while time_s - self._second[0][0] > 1:
+            self._second.popleft()
+        swept_mm = np.ptp([cells for _, cells in self._second], axis=0)
+        self._samples += 1
+        excess_mm = np.zeros(self._grid.shape)
+        excess_mm.flat[self._cells] = (swept_mm - 2 * self._usual_mm - _BREATH_MM).clip(0)
+        starting = self._samples < 20
+        self._usual_mm += (0.3 if starting else 0.01) * (swept_mm - self._usual_mm).clip(
+            None, np.inf if starting else 10
+        )
+        # An edge that flickers is one cell wide. A limb is wider.
+        return not starting and ndimage.minimum_filter(excess_mm, 2).sum() * self._grid.cell_m**2 > _AGITATED_L
+
+    def _choose(self, cells_mm: np.ndarray) -> Weights | None:
+        assert self._grid
+        self._fused_hz = np.nan
+        hz, spectrum = spectra(cells_mm)
+        power = np.abs(spectrum) ** 2
+        in_band = (hz >= 0.09) & (hz <= 1.05)
+        noise = power[hz > 1.2].mean(axis=0)
+        noise = np.maximum(noise, max(0.25 * np.median(noise), 1e-4 * len(cells_mm)))
+        kept = power[in_band].mean(axis=0) > power[~in_band & (hz > 0.09)].mean(axis=0)  # section 3.2.4
+        hz, shape = hz[hz < 1.3], self._grid.shape
+        maps = np.zeros((len(hz), shape[0] * shape[1]), np.float32)
+        maps[:, self._cells] = power[: len(hz)] * kept / noise
+        size = round(_REGION_M / self._grid.cell_m) | 1
+        fused = ndimage.uniform_filter(maps.reshape(-1, *shape), (1, size, size), mode="constant")  # section 3.2.3
+        sides = flanks(hz, fused)
+        peak, row, column = np.unravel_index((fused - _PEAK_RATIO * sides).argmax(), fused.shape)
+        if not fused[peak, row, column] > max(_PEAK_RATIO * sides[peak, row, column], 0.3):
+            return None
+        below, top, above = np.log(fused[peak - 1 : peak + 2, row, column] + 1e-9)
+        self._fused_hz = float(
+            hz[1] * (peak + np.clip((below - above) / (2 * min(below - 2 * top + above, -1e-9)), -1, 1))
+        )
+        self.breathing_s += 5
+        rows, columns = np.divmod(self._cells, shape[1])
+        region = kept & (np.abs(rows - row) <= size // 2 + 1) & (np.abs(columns - column) <= size // 2 + 1)
+        return self._weigh(detrended(cells_mm), spectrum[peak - 1 : peak + 2], region / noise, int(peak))
+
+    def _weigh(self, cells_mm: np.ndarray, near_peak: np.ndarray, trust: np.ndarray, peak: int) -> Weights:
+        """The paper stops at a rate. For single breaths, add the cells in time, each with the sign of its movement."""
+        parts = np.vstack([near_peak.real, near_peak.imag]) * np.sqrt(trust)
+        mix = np.linalg.eigh(parts @ parts.T)[1][:, -1]
+        tone = np.zeros(len(cells_mm) // 2 + 1, complex)
+        tone[peak - 1 : peak + 2] = mix[:3] + 1j * mix[3:]
+        breath = (np.fft.irfft(tone, len(cells_mm)) * np.hanning(len(cells_mm)) ** 0.5).astype(np.float32)
+        whole = breath @ cells_mm
+        if whole @ (np.abs(whole) * trust) < 0:  # more of the cover rises on inhalation than sinks
+            breath, whole = -breath, -whole
+
+        def usual(pattern: np.ndarray) -> float:
+            return float(np.sqrt((pattern**4 @ trust) / (pattern**2 @ trust + 1e-20)) + 1e-20)
+
+        self._pattern_sum += whole / usual(whole)
+        self._patterns += 1
+
+        def weights(part: slice) -> np.ndarray:
+            # Weights fitted to these very samples would turn their noise into breaths.
+            pattern = (whole - breath[part] @ cells_mm[part]).astype(float)
+            return (pattern * trust * usual(pattern) / (pattern**2 @ trust + 1e-20)).astype(np.float32)
+
+        return weights
+
+    def _about(self) -> dict[str, Any]:
+        movement = None
+        if self._grid and self._patterns:
+            movement = np.full(self._grid.shape, np.nan)
+            movement.flat[self._cells] = self._pattern_sum / self._patterns
+        no_bed = (
+            "No bed was found, so the whole view was searched for movement, which may not be the patient's breathing. "
+            "Check the movement map, and show the whole bed with some floor around it."
+        )
+        return {"movement": movement, "warnings": [] if self.has_bed else [no_bed]}
+
+
+def _estimate(signal: Signal, window: slice, counted_per_min: float) -> float:
+    """The fused spectrum's peak, from the 30 s that ended with this window."""
+    return float(60 * signal.channels["fused_hz"][min(window.stop + samples(2), len(signal.values)) - 1])
+
+
+def _vacant(signal: Signal, breathing: np.ndarray) -> np.ndarray:
+    """Nobody leaves a bed without stirring, so stillness straight after breathing is a pause and not an empty bed."""
+    bulk_l, empty = np.nan_to_num(signal.channels["bulk_l"], nan=np.inf), np.zeros(len(breathing), bool)
+    occupied_l = np.median(bulk_l[breathing]) if breathing.any() else np.inf
+    for first, last in runs(~signal.agitated):
+        unbreathing = breathing[first:last].sum() * STEP_S < WINDOW_S / 3
+        empty[first:last] = unbreathing and np.median(bulk_l[first:last]) < (
+            0.5 * occupied_l if np.isfinite(occupied_l) else _SLEEPER_L
+        )
+    return empty
+
+
+METHOD = Method(
+    "In bed (Martinez)",
+    "depth",
+    Sleep,
+    "Show the whole bed from above, within 4 m, and try lighter bedclothes.",
+    estimate=_estimate,
+    vacant=_vacant,
+)

@@ -1,0 +1,125 @@
+"""An adaptive model of the torso, which sees through a cup and takes the throat for its reference (Kempfle)."""
+
+from functools import partial
+
+import cv2
+import numpy as np
+
+from breathing.chest import Chest
+from breathing.frames import Box, Frame, Intrinsics
+from breathing.monitoring.method import Method, Signal
+from breathing.monitoring.sampling import detrended
+from breathing.monitoring.seated import REMEDY, Seated, checked_against_posture
+from breathing.monitoring.spectrum import quinn_hz
+
+_CELL_M = 0.006  # finer pixels are skipped
+_OCCLUDER_MM = 30.0
+_HALO_M, _PAINT_M = 0.015, 0.03
+_BODY_MM = 170.0  # anything further than this behind the chest is the room
+# Equation 4, at 30 frames a second. The paper gives no values: these follow 60 breaths a minute and halve the noise.
+_ALPHA, _BETA, _GAMMA, _DAMPING = 0.7, 0.7, 0.9, 0.1
+_MOVES = [(0, 0), *((down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across)]
+
+
+class TorsoModel:
+    def __init__(self, reference_m: np.ndarray, intrinsics: Intrinsics, chest: Chest) -> None:
+        pixel_m = chest.distance_m / intrinsics.fx
+        self._stride = stride = max(1, round(_CELL_M / pixel_m))
+        self._cell_m, self._unit_mm = stride * pixel_m, np.float32(1000 * intrinsics.depth_unit_m)
+        box = chest.box
+        width, height = box.x1 - box.x0, box.y1 - box.y0
+        self._corner = np.array([max(0, chest.throat.y0 - 0.2 * height), max(0, box.x0 - 0.45 * width)]).astype(int)
+        far = np.minimum([box.y1 + 0.3 * height, box.x1 + 0.45 * width], reference_m.shape).astype(int)
+        self._shape = (far - self._corner) // stride
+        self._far_mm, self._time_s = 1000 * chest.distance_m + _BODY_MM, -np.inf
+        first_mm = 1000 * self._window(reference_m, self._corner).astype(np.float32)
+        first_mm = np.where(first_mm > 0, first_mm, cv2.medianBlur(first_mm, 5))  # section 3.4.1
+        self._state = np.where(first_mm > 0, first_mm, self._far_mm).clip(None, self._far_mm).astype(np.float32)
+        self._speed, self._acceleration = np.zeros((2, *self._state.shape), np.float32)
+        self._hidden = np.zeros(self._state.shape, bool)
+        self._body = self._state < self._far_mm
+        inner = cv2.erode(self._body.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
+        self._inner, self._chest, self._throat = inner, self._region(box) & inner, self._region(chest.throat) & inner
+        self._halo = np.ones((2 * max(1, round(_HALO_M / self._cell_m)) + 1,) * 2, np.uint8)
+        self._chest_mm = 0.0
+
+    def follow(self, frame: Frame) -> float:
+        if not self._throat.any() or not self._chest.any():
+            return np.nan
+        frames, self._time_s = float(np.clip(30 * (frame.time_s - self._time_s), 0.5, 30)), frame.time_s
+        predicted = self._state + self._speed + 0.5 * self._acceleration  # equation 3
+        measured = self._align(frame.depth, predicted)
+        seen = measured > 0
+        if (sample := (measured - predicted)[self._chest & seen & ~self._hidden]).size < 0.1 * self._chest.sum():
+            sample = (measured - predicted)[self._chest & seen]
+        shift_mm = float(np.median(sample)) if sample.size else np.inf
+        if abs(shift_mm) > 2 * _OCCLUDER_MM:
+            self._speed, self._acceleration = np.zeros((2, *self._state.shape), np.float32)
+            return np.nan
+        off_mm = measured - predicted - shift_mm
+        # Equation 2. Two pixels must agree, or a noisy camera would have the whole torso masked.
+        nearer = (seen & self._inner & (off_mm < -_OCCLUDER_MM)).astype(np.uint8)
+        self._hidden = cv2.dilate(cv2.erode(nearer, np.ones((2, 2), np.uint8)), self._halo) > 0
+        valid = seen & self._body & ~self._hidden & (np.abs(off_mm) < 2 * _OCCLUDER_MM)
+        alpha = _ALPHA**frames
+        step = self._in_painted(alpha * predicted + (1 - alpha) * measured - self._state, valid)
+        self._acceleration = _GAMMA * self._acceleration + (1 - _GAMMA) * (step - (1 + _DAMPING) * self._speed)
+        self._speed = _BETA * self._speed + (1 - _BETA) * step
+        self._state += step
+        self._chest_mm += float(step[self._chest].mean())
+        self._far_mm += float(step[self._chest].mean())
+        # What was in front of the torso at the start leaves the model when the torso shows again.
+        released = self._inner & (off_mm > 2 * _OCCLUDER_MM) & (measured < self._far_mm) & ~self._throat
+        self._state[released] = measured[released]
+        return float(np.percentile(self._state[self._throat], 90)) - self._chest_mm  # section 3.5
+
+    def _window(self, depth: np.ndarray, corner: np.ndarray) -> np.ndarray:
+        (top, left), (bottom, right) = corner, corner + self._shape * self._stride
+        return depth[top : bottom : self._stride, left : right : self._stride]
+
+    def _region(self, box: Box) -> np.ndarray:
+        rows, columns = np.indices(self._state.shape) * self._stride + self._corner[:, None, None]
+        return (rows >= box.y0 - 0.5) & (rows < box.y1) & (columns >= box.x0 - 0.5) & (columns < box.x1)
+
+    def _align(self, depth: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        """Equation 1, over the window's neighbours. Returns the best window, in mm."""
+        limit = depth.shape - self._shape * self._stride
+        expected = np.where(self._body, predicted, self._far_mm).astype(np.float32)
+        shown = (~self._hidden).astype(np.uint8)
+        chest = (self._chest & ~self._hidden).astype(np.uint8)
+        best = np.inf, self._corner
+        for move in _MOVES:
+            corner = self._corner + move
+            if corner.min() >= 0 and (corner <= limit).all():
+                window = self._window(depth, corner) * self._unit_mm
+                window[(window == 0) | (window > self._far_mm)] = self._far_mm
+                off_mm = (window - expected).clip(-_OCCLUDER_MM, _OCCLUDER_MM)
+                cost = cv2.mean(off_mm * off_mm, shown)[0] - cv2.mean(off_mm, chest)[0] ** 2 * self._body.mean()
+                if (cost := cost * (1.1 if any(move) else 1)) < best[0]:  # staying put wins a near tie
+                    best = cost, corner
+        self._corner = best[1]
+        return self._window(depth, self._corner) * self._unit_mm
+
+    def _in_painted(self, step: np.ndarray, valid: np.ndarray) -> np.ndarray:
+        """Section 3.3. Normalised convolution is linear, so painting in the change keeps the hidden detail."""
+        weights = valid.astype(np.float32)
+        step = step * weights
+        coarse = tuple(int(size) // 3 + 1 for size in step.shape[::-1])
+        both = cv2.resize(np.dstack([step, weights]), coarse, interpolation=cv2.INTER_AREA)
+        both = cv2.resize(cv2.GaussianBlur(both, (0, 0), _PAINT_M / self._cell_m / 3), step.shape[::-1])
+        usual = step.sum() / max(1, valid.sum())
+        return np.where(valid, step, (both[..., 0] + 1e-3 * usual) / (both[..., 1] + 1e-3)).astype(np.float32)
+
+
+def _estimate(signal: Signal, window: slice, counted_per_min: float) -> float:
+    return 60 * quinn_hz(detrended(signal.values[window]), counted_per_min / 60)
+
+
+METHOD = Method(
+    "Torso model (Kempfle)",
+    "depth",
+    partial(Seated, method="torso-model", tracker=TorsoModel),
+    REMEDY,
+    checked_against_posture,
+    _estimate,
+)

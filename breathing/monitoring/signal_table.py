@@ -1,0 +1,168 @@
+"""A CSV of time and one signal, such as a belt's."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from breathing import tables
+from breathing.errors import Refusal
+from breathing.monitoring.sampling import STEP_S
+from breathing.monitoring.traces import MAX_DURATION_S, TOO_LONG, MonitorTraces
+from breathing.spirometers.headings import count_known_words, role_of, unit_of
+from breathing.tables import Row
+
+MAX_SIGNAL_BYTES = 100_000_000
+_PIECE_BYTES = 1_000_000  # a night is read in pieces, each within the limits for a table
+_NAME = "the signal's file"
+_BLANK = re.compile(r"|-+|#?n/?a|nan|null|none", re.IGNORECASE)
+_SUMMARY = re.compile(r"total|sum|mean|average|max|min|gesamt|mittel|moyenne|итого|合计", re.IGNORECASE)
+_COUNTER = re.compile(r"|#|no\.?|nr\.?|n|id|index|row|frame|sample|unnamed.*", re.IGNORECASE)
+_FALLING = re.compile(
+    r"dist|depth|displace|abstand|entfernung|tiefe|verschiebung|profond|profund|d[eé]placement|desplaz|desloc|"
+    r"spostament|afstand|diepte|расстоян|глубин|смещен|距离|距離|深度|位移|変位|거리|깊이|변위",
+    re.IGNORECASE,
+)
+_LENGTHS_MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
+
+
+class _Columns(NamedTuple):
+    time: int
+    signal: int
+    width: int
+    time_heading: str
+    signal_heading: str
+
+
+def read_signal(path: Path, method: str) -> MonitorTraces:
+    if path.stat().st_size > MAX_SIGNAL_BYTES:
+        raise Refusal(f"The signal's file is over {MAX_SIGNAL_BYTES // 10**6} MB. Export it at 25 samples a second.")
+    pieces = _pieces(path)
+    head = next(pieces, [])
+    columns, first = _columns(head)
+    parts = [_numbers(rows, columns) for rows in chain([head[first:]], pieces)]
+    times, values, lines = np.concatenate(parts, axis=1)
+    if len(times) < 2:
+        raise Refusal("The signal's file has fewer than two samples. Export the whole recording.")
+    time_s, values = _in_seconds(times, values, lines, columns, tables.is_clock(head[first].cell(columns.time)))
+    warnings = []
+    if not columns.signal_heading:
+        warnings.append("The file has no headings, so its signal was taken to rise on inhalation. Add them to be sure.")
+    unit = ""
+    if _FALLING.search(columns.signal_heading):
+        values = -values
+        if length := re.search(r"(?<![a-z])(mm|cm|m)(?![a-z/])", columns.signal_heading.lower()):
+            values, unit = values * _LENGTHS_MM[length[1]], "mm"
+    tenth = (time_s / STEP_S + 0.4).astype(int)
+    counts = np.bincount(tenth)
+    time_s, curve = (np.bincount(tenth, each)[counts > 0] / counts[counts > 0] for each in (time_s, values - values[0]))
+    # Only kinres has steps of its own that a lone signal can take.
+    return MonitorTraces(
+        "kinres" if method == "kinres" else "signal", time_s, {"curve": curve}, unit, warnings=warnings
+    )
+
+
+def _pieces(path: Path) -> Iterator[list[Row]]:
+    with path.open("rb") as file:
+        data, rest, lines, mark = file.read(_PIECE_BYTES), "", 0, b""
+        marks = (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        later_mark = next((each for each in marks if data.startswith(each)), b"")
+        while data:
+            text = rest + tables.decode(mark + data, "The signal's file", count_known_words)
+            data, mark = file.read(_PIECE_BYTES), later_mark
+            end = (text.rfind("\n") + 1 or text.rfind("\r") + 1 or len(text)) if data else len(text)
+            text, rest = text[:end], text[end:]
+            yield [Row(lines + row.line, row.cells) for row in tables.split_rows(text, "The signal's file")]
+            lines += text.count("\n") or text.count("\r")
+
+
+def _columns(rows: list[Row]) -> tuple[_Columns, int]:
+    """The two columns, and the first row of samples."""
+
+    def numeric(row: Row) -> tuple[int, ...]:
+        return tuple(index for index, cell in enumerate(row.cells) if tables.is_number(cell))
+
+    layouts = [numeric(row) for row in rows[:400]]
+    usual = max(layouts, key=lambda layout: layouts.count(layout) * (len(layout) > 1), default=())
+    if len(usual) < 2:
+        raise Refusal(
+            "This file is not a depth recording, a video, or a table of time and one signal. For a table, export two "
+            "columns with headings such as time_s and signal."
+        )
+    first = layouts.index(usual)
+    above = [row for row, layout in zip(rows[:first], layouts, strict=False) if not layout and row.cell(usual[-1])]
+    if not above and (short := [row for row in rows[:first] if len(row.cells) > 1 and role_of(row.cells[0]) == "time"]):
+        raise Refusal(_spilled(short[-1].line + 1))
+    if len(above) > 1 and not any(role_of(cell) == "time" for cell in above[-2].cells):
+        above = above[-1:]  # otherwise the last holds the units
+    names = {index: " ".join(row.cell(index)[:100] for row in above[-2:]).strip() for index in usual}
+    timed = [index for index in usual if role_of(names[index]) == "time" or tables.is_clock(rows[first].cell(index))]
+    time = next((index for index in timed if unit_of(names[index], "time")), timed[0] if timed else usual[0])
+    if not timed and above and not unit_of(names[time], "time"):
+        raise Refusal("The signal's file has no heading for time. Name that column time_s, or time_ms.")
+    others = [index for index in usual if index != time]
+    if len(others) > 1:
+        others = [index for index in others if index not in timed and not _COUNTER.fullmatch(names[index])]
+    if len(others) != 1:
+        raise Refusal("It is not clear which column is the breathing. Export only the time and one signal.")
+    width = max(len(row.cells) for row in above or [rows[first]])
+    return _Columns(time, others[0], width, names[time], names[others[0]]), first
+
+
+def _spilled(line: int) -> str:
+    return (
+        f"Line {line} of {_NAME} has more values than there are headings. If it uses decimal commas, export it with "
+        "semicolons between the columns."
+    )
+
+
+def _numbers(rows: list[Row], columns: _Columns) -> np.ndarray:
+    """Times, values and line numbers. Blank samples, notes and totals are passed over; a broken sample is not."""
+    kept = []
+    for row in rows:
+        time, value = row.cell(columns.time), row.cell(columns.signal)
+        if time[:1].isdigit() or tables.is_number(time):
+            if any(map(tables.is_number, row.cells[columns.width :])):
+                raise Refusal(_spilled(row.line))
+            if not _BLANK.fullmatch(value) and not _SUMMARY.match(row.cells[0]):
+                kept.append(row)
+    numbers = [tables.read_numbers(kept, column, _NAME) for column in (columns.time, columns.signal)]
+    return np.array([*numbers, [row.line for row in kept]], float)
+
+
+def _in_seconds(
+    times: np.ndarray, values: np.ndarray, lines: np.ndarray, columns: _Columns, clock: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    if np.sign(np.diff(times)).sum() < 0:  # newest first
+        times, values, lines = times[::-1], values[::-1], lines[::-1]
+    if clock:
+        times = np.unwrap(times, period=86400)  # past midnight
+    steps = np.diff(times)
+    if (steps < 0).any() or not steps.any():
+        line = lines[(steps < 0).argmax() + 1]
+        raise Refusal(f"Time does not advance at line {line:.0f} of {_NAME}. Export one recording, in order of time.")
+    ticks = np.r_[0, np.flatnonzero(steps) + 1]
+    tick, per_tick = float(np.median(steps[steps > 0])), float(np.median(np.diff(ticks)))
+    if per_tick > 1:  # a coarse clock: spread the samples that share a reading
+        counts = np.diff(np.r_[ticks, len(times)])
+        within = np.arange(len(times)) - ticks.repeat(counts)
+        within[: counts[0]] += max(0, int(per_tick) - counts[0])
+        times = times + tick * within / np.maximum(counts, per_tick).repeat(counts)
+    step = tick / per_tick
+    # Breathing is sampled between twice and 2,000 times a second, so only one unit fits.
+    unit_s = 1.0 if clock else unit_of(columns.time_heading, "time")
+    unit_s = unit_s or next((unit for unit in (1, 1e-3, 1e-6) if step * unit <= 0.501), 1e-9)
+    if step == 1 and unit_s == 1e-3 and len(times) < 15_000:
+        unit_s = 1  # a count of rows, or one sample a second
+    if step * unit_s > 0.501:
+        raise Refusal(
+            f"The signal has a sample every {step * unit_s:.3g} s, too few to follow breathing. Check the unit in the "
+            "time column's heading, or export at least two samples a second."
+        )
+    if np.ptp(times) * unit_s > MAX_DURATION_S:
+        raise Refusal(TOO_LONG)
+    return (times - times[0]) * unit_s, values

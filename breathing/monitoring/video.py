@@ -1,0 +1,84 @@
+"""Pictures from a video file, upright and on the video's own clock."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from breathing.errors import Refusal
+from breathing.monitoring.traces import MAX_DURATION_S, TOO_LONG
+
+if TYPE_CHECKING:
+    from av.container import InputContainer
+    from av.video import VideoStream
+
+MAX_PICTURE_PIXELS = 4096 * 2304
+SIMULATED_MARK = "pft-simulated"
+# Playlists and the like are left out, because they name other files and addresses.
+_CONTAINERS = "mov,mp4,matroska,webm,avi,mpegts,mpeg,ogg,flv,asf,yuv4mpegpipe"
+_DAMAGED = "The video cannot be read: it is damaged, or of an unusual kind. Copy it again, or save it as MP4 or WebM."
+
+
+@dataclass(frozen=True)
+class Picture:
+    time_s: float
+    pixels: np.ndarray  # uint8 and upright: rows by columns of grey, or by three colours in any order
+
+
+@dataclass
+class Video:
+    """Pictures that can be read once, in order. `warnings` may grow while they are read."""
+
+    pictures: Iterator[Picture]
+    duration_s: float | None = None  # as far as the file tells, for progress only
+    simulated: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def open_video(path: str | Path) -> Iterator[Video]:
+    import av
+
+    with Path(path).open("rb") as file:
+        try:
+            container = av.open(file, "r", options={"format_whitelist": _CONTAINERS}, metadata_errors="ignore")
+        except (av.FFmpegError, OSError, ValueError) as error:
+            raise Refusal(_DAMAGED) from error
+        with container:
+            if not container.streams.video or not container.streams.video[0].codec_context:
+                raise Refusal("The file holds no pictures. Choose a video of the patient's neck and chest.")
+            stream = container.streams.video[0]
+            if stream.codec_context.width * stream.codec_context.height > MAX_PICTURE_PIXELS:
+                raise Refusal("The video's pictures are larger than 4K. Record in HD, which is enough.")
+            duration_s = container.duration and container.duration / av.time_base
+            if duration_s and duration_s > MAX_DURATION_S:
+                raise Refusal(TOO_LONG)
+            warnings: list[str] = []
+            simulated = SIMULATED_MARK in container.metadata.values()
+            yield Video(_pictures(container, stream, warnings), duration_s, simulated, warnings)
+
+
+def _pictures(container: "InputContainer", stream: "VideoStream", warnings: list[str]) -> Iterator[Picture]:
+    from av import FFmpegError
+    from av.video.reformatter import VideoReformatter
+
+    last_s, size, turns = None, None, 0
+    to_grey = VideoReformatter()
+    try:
+        for frame in container.decode(stream):
+            if frame.time is None:
+                raise Refusal("The video has no timing. Save it as MP4 or WebM.")
+            if size is None:  # a browser changes the size as it records
+                size, turns = (frame.width, frame.height), round(frame.rotation / 90)
+            if last_s is None or frame.time > last_s:
+                last_s = frame.time
+                yield Picture(last_s, np.rot90(to_grey.reformat(frame, *size, "gray").to_ndarray(), turns))
+    except FFmpegError as error:
+        if last_s is None:
+            raise Refusal(_DAMAGED) from error
+        warnings.append(f"The video is damaged after {last_s:.0f} s, and only that much was used. Copy it again.")
+    if last_s is None:
+        raise Refusal(_DAMAGED)
