@@ -81,3 +81,27 @@ def _print_result(result: "Monitoring") -> None:
     if result.simulated:
         print("This comes from simulated data, not from a real person.")
     print_warnings(result.warnings)
+
+
+@commands.command(rich_help_panel="Simulation")
+def scenes(
+    methods: Annotated[list[str] | None, typer.Argument(help="Rate methods. By default, all.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives other people.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Score each rate method on simulated scenes, beside its paper's figure. Takes about a quarter of an hour."""
+    from breathing.monitoring import check_method
+    from breathing.scenes.figures import STUDIES, measure_figures
+
+    for method in methods or ():
+        check_method(method)
+    with progress("Simulating") as advance:
+        figures = measure_figures(methods or list(STUDIES), seed, advance)
+    if as_json:
+        return print_json({"simulated": True, "figures": [vars(each) | {"met": bool(each.met)} for each in figures]})
+    rows = [
+        [each.method, each.scene, each.measure, f"{each.value:.3g}", f"{each.target:g}",
+         "–" if each.baseline is None else f"{each.baseline:.3g}", "met" if each.met else "MISSED"]
+        for each in figures
+    ]  # fmt: skip
+    print_table("Simulated scenes", ["Method", "Scene", "Measure", "Here", "Paper", "Plain mean", ""], rows)

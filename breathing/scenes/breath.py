@@ -1,0 +1,62 @@
+"""The true breathing behind a scene."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+Spans = Sequence[tuple[float, float]]
+
+
+class Breathing:
+    """Breaths that vary in length and depth, with a quick inhalation and a trailing exhalation. A rate of 0 is none.
+
+    A pause begins when the breath under way has ended, and lasts as long as was asked.
+    """
+
+    def __init__(
+        self, rate_per_min: float, duration_s: float, seed: int = 0, pauses: Spans = (), unevenness: float = 0.05
+    ) -> None:
+        rng = np.random.default_rng([seed, 1])
+        self.inhaling_share = rng.uniform(0.38, 0.46)
+        self.pauses: list[tuple[float, float]] = []
+        period_s = 60 / (rate_per_min or 1)
+        depth = min(1.3, (15 * period_s / 60) ** 0.5) if rate_per_min else 0  # fast breaths are shallow
+        waiting, breaths, start_s = sorted(pauses), [], -rng.uniform(0, period_s)
+        while start_s < duration_s + period_s:
+            if waiting and start_s >= waiting[0][0]:
+                self.pauses.append((start_s, start_s + float(np.ptp(waiting.pop(0)))))
+                start_s = self.pauses[-1][1]
+            length_s, size = np.array([period_s, depth]) * np.exp(rng.normal(0, [unevenness, 2 * unevenness]))
+            breaths.append((start_s, length_s, size))
+            start_s += length_s
+        self._starts_s, self._lengths_s, self._depths = np.transpose(breaths)
+        self.peaks_s = self._starts_s + self.inhaling_share * self._lengths_s
+
+    def at(self, time_s: np.ndarray | float) -> np.ndarray:
+        """0 at rest, and about 1 at the top of an ordinary breath."""
+        index = (np.searchsorted(self._starts_s, time_s, "right") - 1).clip(0)
+        share = ((time_s - self._starts_s[index]) / self._lengths_s[index]).clip(0, 1)
+        out = ((share - self.inhaling_share) / (1 - self.inhaling_share)).clip(0)
+        rising = np.sin(np.pi / 2 * share / self.inhaling_share) ** 2
+        return self._depths[index] * np.where(out > 0, np.cos(np.pi / 2 * (1.25 * out - 0.25 * out**2)) ** 2, rising)
+
+    def rate_per_min(self, start_s: float, end_s: float) -> float:
+        """Breaths and parts of breaths, over the time."""
+        counts = np.interp([start_s, end_s], self.peaks_s, np.arange(len(self.peaks_s)))
+        return float(60 * np.diff(counts)[0] / (end_s - start_s))
+
+
+def wander(rng: np.random.Generator, time_s: np.ndarray, low_hz: float, high_hz: float) -> np.ndarray:
+    """A smooth random movement with a standard deviation of about one."""
+    tones = zip(np.exp(rng.uniform(np.log(low_hz), np.log(high_hz), 12)), rng.uniform(0, 2 * np.pi, 12), strict=True)
+    return sum((np.sin(2 * np.pi * hz * time_s + phase) for hz, phase in tones), 0 * time_s) / np.sqrt(6)
+
+
+def ease(share: np.ndarray) -> np.ndarray:
+    return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
+
+
+def frame_times_s(rng: np.random.Generator, duration_s: float, fps: float) -> np.ndarray:
+    """One frame in a hundred is dropped."""
+    time_s = np.arange(0, duration_s, 1 / fps)
+    return time_s[(rng.random(len(time_s)) > 0.01) | (time_s == 0)]
