@@ -8,6 +8,8 @@ from django import forms
 from django.utils import timezone
 from django.utils.dates import MONTHS
 
+from breathing.tables import MAX_TABLE_BYTES
+
 
 class _DateBoxes(forms.MultiWidget):
     def __init__(self) -> None:
@@ -39,6 +41,17 @@ class PastDateField(forms.MultiValueField):
         if not datetime.date(1900, 1, 1) <= date <= timezone.localdate():
             raise forms.ValidationError(f"Enter a date between 1900 and today for {self._what}.")
         return date
+
+
+class SmallFileField(forms.FileField):
+    """A spirometer's export or a list, which is read whole."""
+
+    default_error_messages = {"required": "Choose a file.", "empty": "The file is empty. Export it again."}
+
+    def validate(self, value: Any) -> None:
+        super().validate(value)
+        if value and value.size > MAX_TABLE_BYTES:
+            raise forms.ValidationError(f"This is larger than {MAX_TABLE_BYTES // 10**6} MB. Check that it is the right file.")
 
 
 class QuantityField(forms.FloatField):

@@ -3,9 +3,13 @@ from django.urls import path
 
 from patients.calibrations import views as calibrations
 from patients.capture import urls as capture
+from patients.exchange import exports, patients_import, results_import
 from patients.monitoring import urls as monitoring
 from patients.records import views as records
+from patients.reports import letterhead
 from patients.reports import views as reports
+from patients.review import views as review
+from patients.review.rulings import overrule
 from patients.rigs import urls as rigs
 from patients.staff import views as staff
 from patients.staff.first_account import first_account
@@ -13,23 +17,42 @@ from patients.trials import views as trials
 from patients.trials.progress import ProgressSocket
 from patients.trials.readings import add_readings
 from patients.validation import views as validation
+from patients.worklists import views as worklists
 
 urlpatterns = [
     path("", records.home, name="home"),
     path("search/", records.home, {"searching": True}, name="search"),
+    path("worklists/<slug:kind>/", worklists.worklist, name="worklist"),
+    path("settings/", letterhead.clinic_settings, name="clinic_settings"),
+    path("settings/logo.png", letterhead.logo, name="logo"),
+    path("exports/", exports.clinic_exports, name="clinic_exports"),
+    path("imports/results/<uuid:pk>/", results_import.preview, name="preview_results"),
+    path("imports/patients/<uuid:pk>/", patients_import.preview, name="preview_patients"),
+    path("patients/import/", patients_import.choose_file, name="import_patients"),
     path("patients/new/", records.edit_patient, name="new_patient"),
     path("patients/<int:pk>/", records.patient, name="patient"),
     path("patients/<int:pk>/edit/", records.edit_patient, name="edit_patient"),
     path("patients/<int:pk>/calibration/", calibrations.calibration, name="calibration"),
+    path("patients/<int:pk>/history.pdf", reports.history_pdf, name="history_pdf"),
+    path("patients/<int:pk>/results.csv", exports.patient_results, name="patient_results"),
+    path("patients/<int:pk>/import/", results_import.choose_file, name="import_results"),
+    path("patients/<int:pk>/fall-seen/", worklists.mark_fall_seen, name="fall_seen"),
     path("patients/<int:pk>/sessions/new/", records.new_session, name="new_session"),
     path("sessions/<int:pk>/", records.session, name="session"),
     path("sessions/<int:pk>/edit/", records.edit_session, name="edit_session"),
     path("sessions/<int:pk>/report.pdf", reports.session_pdf, name="session_pdf"),
+    path("sessions/<int:pk>/report-<int:version>.pdf", reports.signed_pdf, name="signed_pdf"),
+    path("sessions/<int:pk>/review/", review.review, name="review"),
+    path("sessions/<int:pk>/comments/", review.comment, name="comment"),
+    path("sessions/<int:pk>/results.csv", exports.session_results, name="session_results"),
+    path("sessions/<int:pk>/curves.csv", exports.session_curves, name="session_curves"),
+    path("sessions/<int:pk>/fhir.json", exports.session_fhir, name="session_fhir"),
     path("sessions/<int:pk>/trials/new/", trials.new_trial, name="new_trial"),
     path("sessions/<int:pk>/readings/", add_readings, name="add_readings"),
     path("trials/<int:pk>/", trials.trial, name="trial"),
     path("trials/<int:pk>/report.pdf", reports.trial_pdf, name="trial_pdf"),
     path("trials/<int:pk>/correct/", trials.correct_trial, name="correct_trial"),
+    path("trials/<int:pk>/quality/", overrule, name="overrule"),
     path("trials/<int:pk>/again/", trials.analyse_again, name="analyse_again"),
     path("trials/<int:pk>/withdraw/", trials.withdraw, name="withdraw_trial"),
     path("trials/<int:pk>/use/", calibrations.use_pair, name="use_pair"),

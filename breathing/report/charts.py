@@ -1,8 +1,7 @@
 """The charts of a trial, a session, a pair and a history."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +32,7 @@ def _add_legends(plot: Plot, shown: Sequence[Shown]) -> None:
         plot.legend(label, stroke)
 
 
-def flow_volume(shown: Sequence[Shown]) -> Drawing:
+def flow_volume(shown: Sequence[Shown], most_height: float = _MAX_HEIGHT) -> Drawing:
     """The blow and the breath in after it. 2 L/s is as long as 1 L."""
     loops = []
     for curve, item in _curves(shown):
@@ -44,11 +43,14 @@ def flow_volume(shown: Sequence[Shown]) -> Drawing:
     volumes, flows = (np.concatenate([loop[part] for loop in loops]) for part in (0, 1))
     x = even_axis("Volume (L)", 0, max(4.5, volumes.max() + 0.1), step=1)
     y = even_axis("Flow (L/s)", min(-2, flows.min()), max(6, flows.max() + 0.2), step=2)
-    points_per_l = min(_POINTS_PER_L, 2 * _MAX_HEIGHT / (y.high - y.low), 62 * mm / x.high)
+    points_per_l = min(_POINTS_PER_L, 2 * most_height / (y.high - y.low), 62 * mm / x.high)
+    if points_per_l < 7 * mm:  # every other label, or they would touch
+        y = replace(y, ticks=[(value, "" if value % 4 else label) for value, label in y.ticks])
     plot = Plot(points_per_l * x.high, points_per_l / 2 * (y.high - y.low), x, y)
     for loop in loops:
         plot.line(*loop)
-    _add_legends(plot, shown)
+    if points_per_l * x.high > 38 * mm:  # or else the volume-time curve beside it has the only key
+        _add_legends(plot, shown)
     return plot.drawing
 
 
@@ -152,34 +154,3 @@ def z_scale(width: float = 36 * mm) -> Drawing:
         anchor = "start" if value == -5 else "end" if value == 3 else "middle"
         drawing.add(text(4 + width * (value + 5) / 8, 2, label, anchor))
     return drawing
-
-
-@dataclass(frozen=True)
-class TrendPoint:
-    day: date
-    value: float
-    interval: list[float] | None
-    from_camera: bool
-    normal: tuple[float, float] | None = None
-
-
-def trend(key: str, points: Sequence[TrendPoint], width: float = 72 * mm, height: float = 44 * mm) -> Drawing:
-    """One measure over the visits, in date order. Camera points are hollow, and carry their interval."""
-    days = [float(point.day.toordinal()) for point in points]
-    margin = max(3.0, 0.08 * (days[-1] - days[0]))
-    tick_days = sorted({round(day) for day in np.linspace(days[0], days[-1], 3)})
-    ticks = [(float(day), f"{(on := date.fromordinal(day)).day} {on:%b %Y}") for day in tick_days]
-    extremes = [end for p in points for end in (p.value, *(p.interval or ()), *(p.normal or ())[:1])]
-    y = even_axis(f"{MEASURES[key].label} (L)", max(0, min(extremes) - 0.3), max(extremes) + 0.3, 6)
-    plot = Plot(width, height, x := Axis("", days[0] - margin, days[-1] + margin, ticks), y)
-    if normal := [(day, point.normal) for day, point in zip(days, points, strict=True) if point.normal]:
-        normal = [(x.low, normal[0][1]), *normal, (x.high, normal[-1][1])]
-        plot.band([day for day, _ in normal], *([limits[end] for _, limits in normal] for end in (0, 1)))
-    plot.line(days, [point.value for point in points], Stroke(MAIN.colour, 1))
-    for day, point in zip(days, points, strict=True):
-        if point.interval:
-            plot.line([day, day], point.interval, Stroke(GREY, 1.2))
-        plot.dot(day, point.value, filled=not point.from_camera)
-    plot.legend("Camera", filled=False)
-    plot.legend("Spirometer")
-    return plot.drawing

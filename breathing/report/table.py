@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from breathing.reference import Prediction
+from breathing.spirometry.best import Best
 from breathing.spirometry.measures import MEASURES
 
 DISCLAIMER = "Not a certified medical device. Not validated on patients. Confirm with a spirometer before acting."
@@ -20,6 +21,7 @@ class Row:
     lln: str = ""
     z: float | None = None
     percent: str = ""
+    change: list[str] | None = None
 
     @property
     def z_text(self) -> str:
@@ -38,6 +40,15 @@ def row_for(key: str, value: float | None, interval: list[float] | None, predict
         return Row(*start)
     percent = "" if key == "fev1_fvc" else f"{prediction.percent(value):.0f}%"
     return Row(*start, measure.format(prediction.lln), prediction.z(value), percent)
+
+
+def change_of(key: str, pre: Best, post: Best, predictions: Mapping[str, Prediction]) -> list[str] | None:
+    """With a bronchodilator: in litres, in percent of the value before it, and in percent of the predicted."""
+    if key not in ("fvc", "fev1") or key not in pre.values or key not in post.values:
+        return None
+    change_l = post.values[key].value - pre.values[key].value
+    of_predicted = f"{signed(predictions[key].percent(change_l), 1)}%" if key in predictions else ""
+    return [f"{signed(change_l)} L", f"{signed(100 * change_l / pre.values[key].value, 0)}%", of_predicted]
 
 
 def equations_named(predictions: Mapping[str, Prediction], keys: list[str]) -> str:

@@ -1,25 +1,47 @@
-"""Read what spirometers export."""
+"""Read what spirometers export. A file is known by what it holds, not by its name."""
 
 from pathlib import Path
 
+from breathing import tables
 from breathing.errors import Refusal
+from breathing.spirometers import gdt, mir, ndd
 from breathing.spirometers.csv_export import read_curves
+from breathing.spirometers.export import Export, Sitting, Subject
 from breathing.spirometers.manoeuvres import measure_manoeuvres
 from breathing.spirometry import Measurement, Test
-from breathing.tables import MAX_TABLE_BYTES
 
-__all__ = ["parse_export", "read_export"]
+__all__ = ["Export", "Sitting", "Subject", "describe_export", "parse_export", "read_export"]
+
+_FORMATS = (ndd, gdt, mir)  # anything else is taken for a CSV of curves
+_HEAD_BYTES = 8000
 
 
 def read_export(path: str | Path, test: Test | None = None) -> list[Measurement]:
-    """Every manoeuvre in the file, measured. With no `test`, each curve's shape decides."""
-    try:
-        with Path(path).open("rb") as file:
-            data = file.read(MAX_TABLE_BYTES + 1)
-    except OSError as error:
-        raise Refusal(f"The spirometer's file cannot be opened ({error.strerror}). Check its name.") from error
-    return parse_export(data, test)
+    """Every manoeuvre in the file, measured. With no `test`, the file or each curve's shape decides."""
+    return parse_export(export_bytes(path), test)
 
 
 def parse_export(data: bytes, test: Test | None = None) -> list[Measurement]:
-    return measure_manoeuvres(read_curves(data), test)
+    """As `read_export`, from the file's bytes. A file with only implausible values is refused."""
+    trials = describe_export(data, test).trials(test)
+    if all(reasons := [trial.quality.reason_for("implausible") if trial.quality else "" for trial in trials]):
+        raise Refusal(reasons[0])
+    return trials
+
+
+def describe_export(data: bytes, test: Test | None = None) -> Export:
+    """All that the file says: whose tests, when, and their trials. `test` tells a CSV's kind, which has no name."""
+    name = "The spirometer's file"
+    head = tables.decode(data if len(data) > tables.MAX_TABLE_BYTES else data[:_HEAD_BYTES], name)
+    for reader in _FORMATS:
+        if reader.recognises(head):
+            return reader.read(data)
+    return Export("CSV", [Sitting(measure_manoeuvres(read_curves(data), test))])
+
+
+def export_bytes(path: str | Path) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(tables.MAX_TABLE_BYTES + 1)
+    except OSError as error:
+        raise Refusal(f"The spirometer's file cannot be opened ({error.strerror}). Check its name.") from error

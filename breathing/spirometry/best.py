@@ -1,12 +1,15 @@
 """The values that a set of trials reports. Adapted from ATS/ERS 2019."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from statistics import fmean
 
+from breathing.spirometry.grading import grade, judged_together, values_judged, what_is_missing
 from breathing.spirometry.measurement import Measurement
 from breathing.spirometry.measures import MEASURES
-from breathing.spirometry.quality import grade, in_session
+from breathing.spirometry.quality import JUDGED, VERDICTS, over
+
+_CHOSEN_APART = ("fvc", "fev1", "fev1_fvc", "vc")
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,10 @@ class Reported:
     def from_camera(self) -> bool:
         return self.trial.source == "camera"
 
+    @property
+    def half_width(self) -> float:
+        return (self.interval[1] - self.interval[0]) / 2 if self.interval else 0.0
+
 
 @dataclass(frozen=True)
 class Best:
@@ -26,50 +33,84 @@ class Best:
     grades: dict[str, str] = field(default_factory=dict)  # empty when no blow has a curve to judge
     blow: Measurement | None = None  # the one to draw
     slow: Measurement | None = None
-
-
-def judged_together(trials: Sequence[Measurement], age_years: float | None = None) -> list[Measurement]:
-    """The trials, in the order they were done, with each blow's quality seen in the light of those before."""
-    qualities = iter(in_session([(trial.measures, trial.quality) for trial in trials if trial.quality], age_years))
-    return [replace(trial, quality=next(qualities)) if trial.quality else trial for trial in trials]
+    missing: dict[str, str] = field(default_factory=dict)  # by test: what a complete set still needs, or ""
+    cautions: list[str] = field(default_factory=list)
 
 
 def best_of(trials: Sequence[Measurement], age_years: float | None = None) -> Best:
-    """A spirometer's values win over the camera's, and one set never mixes the two."""
-    blows = judged_together(_from_one_source([trial for trial in trials if trial.test == "fvc"]), age_years)
-    slows = _from_one_source([trial for trial in trials if trial.test == "svc"])
-    values, grades = {}, {}
-    for key in ("fvc", "fev1"):
-        if candidates := _fit_for(key, blows):
-            values[key] = _reported(max(candidates, key=lambda trial: trial.measures[key] or 0.0), key)
-        if judged := [(trial.measures[key], getattr(trial.quality, key)) for trial in blows if trial.quality]:
-            grades[key] = grade(judged, age_years)
-    if len(values) == 2:
-        values["fev1_fvc"] = _moved(
-            values["fev1"].trial, "fev1_fvc", min(1, values["fev1"].value / values["fvc"].value)
+    """Give the trials in the order they were done. A spirometer's values win, and never mix with the camera's."""
+    trials = judged_together(trials, age_years)
+    blows, slows = (_from_one_source([trial for trial in trials if trial.test == test]) for test in JUDGED)
+    values = {}
+    for key, candidates in (("fvc", blows), ("fev1", blows), ("vc", slows)):
+        if fit := _fit_for([key], candidates):
+            values[key] = _reported(max(fit, key=lambda trial: trial.measures[key] or 0.0), key)
+    cautions = []
+    if larger := _larger_though_stopped_early(values.get("fvc"), blows):
+        cautions.append(
+            f"A blow that stopped early reached an FVC of {larger.capacity_l:.2f} L, well above the best acceptable "
+            f"one ({values['fvc'].value:.2f} L)."
         )
-    blow = max(_fit_for("fvc", blows), key=_fvc_plus_fev1, default=None)
-    slow = max(slows, key=lambda trial: trial.capacity_l, default=None)
+        if larger.source != "camera":  # stopping early cannot add volume, but a movement can
+            cautions[-1] += " The larger is reported."
+            values["fvc"] = _reported(larger, "fvc")
+    if "fvc" in values and "fev1" in values:
+        # The best FEV1's own blow held at least that much, whatever the best acceptable FVC.
+        fev1, fvc = values["fev1"], values["fvc"].value
+        ratio = fev1.value / (fvc if fvc >= fev1.value else fev1.trial.capacity_l)
+        values["fev1_fvc"] = _moved(fev1.trial, "fev1_fvc", min(1.0, ratio))
+    blow = max(_fit_for(["fvc", "fev1"], blows) or _fit_for(["fvc"], blows), key=_fvc_plus_fev1, default=None)
+    if larger and values["fvc"].trial is larger:
+        blow = larger
+    slow = values["vc"].trial if "vc" in values else None
     for trial in filter(None, (blow, slow)):
-        rest = [
-            key for key, value in trial.measures.items() if value is not None and key not in ("fvc", "fev1", "fev1_fvc")
-        ]
-        values |= {key: _reported(trial, key) for key in rest}
-    if with_ic := [trial for trial in slows if trial.measures["ic"]]:
+        if not trial.quality or trial.quality.worst != "unusable":  # a cough spoils the flows too
+            rest = [key for key, value in trial.measures.items() if value is not None and key not in _CHOSEN_APART]
+            values |= {key: _reported(trial, key) for key in rest}
+    if with_ic := [trial for trial in _fit_for(["vc"], slows) if trial.measures["ic"]]:
         values["ic"] = _moved(with_ic[0], "ic", fmean(trial.measures["ic"] or 0.0 for trial in with_ic))
-    return Best({key: values[key] for key in MEASURES if key in values}, grades, blow, slow)
+    return Best(
+        {key: values[key] for key in MEASURES if key in values},
+        {  # a grade would say nothing of a best value that came with no curve
+            key: grade(judged, age_years)
+            for key in JUDGED["fvc"]
+            if (judged := values_judged(blows, key)) and (key not in values or _is_graded(values[key].trial))
+        },
+        blow,
+        slow,
+        {
+            test: what_is_missing(group, test, age_years)
+            for test, group in zip(JUDGED, (blows, slows), strict=True)
+            if group and all(map(_is_graded, group))
+        },
+        cautions,
+    )
+
+
+def _larger_though_stopped_early(best: Reported | None, blows: list[Measurement]) -> Measurement | None:
+    stopped = [b for b in blows if b.quality and b.quality.faults == ["early_stop"] and not b.quality.overruled]
+    largest = max(stopped, key=lambda blow: blow.capacity_l, default=None)
+    return largest if best and largest and over(largest.capacity_l - best.value, 0.15) else None
+
+
+def _is_graded(trial: Measurement) -> bool:
+    return bool(trial.quality and trial.quality.is_from_curve)
 
 
 def _from_one_source(trials: list[Measurement]) -> list[Measurement]:
     spirometer = [trial for trial in trials if trial.source != "camera"]
-    usable = any(trial.quality is None or trial.quality.fvc != "unusable" for trial in spirometer)
+    usable = any(trial.quality is None or set(trial.quality.verdicts.values()) != {"unusable"} for trial in spirometer)
     return spirometer if usable else [trial for trial in trials if trial.source == "camera"] or spirometer
 
 
-def _fit_for(key: str, blows: list[Measurement]) -> list[Measurement]:
-    """The acceptable blows, or else the usable ones. Typed-in values were accepted by whoever typed them."""
-    for verdict in ("acceptable", "usable"):
-        fit = [b for b in blows if b.measures[key] and getattr(b.quality, key, "acceptable") == verdict]
+def _fit_for(keys: list[str], trials: list[Measurement]) -> list[Measurement]:
+    """The acceptable trials, or else the usable ones. Values with no curve were accepted by whoever gave them."""
+    for allowed in (VERDICTS[:1], VERDICTS[:2]):
+        fit = [
+            trial
+            for trial in trials
+            if all(trial.measures[key] and getattr(trial.quality, key, "acceptable") in allowed for key in keys)
+        ]
         if fit:
             return fit
     return []

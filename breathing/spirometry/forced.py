@@ -18,9 +18,8 @@ class Blow:
     time_zero_s: float
     peak_flow_s: float
     end_s: float
-    plateau: bool  # under 0.025 L came out in the last second
+    last_second_l: float
     breath_in_after_l: float  # FIVC
-    taken_back_l: float  # the largest breath in during the blow
 
 
 def measure_blow(curve: Curve, keypoints: Keypoints) -> Blow:
@@ -32,9 +31,8 @@ def measure_blow(curve: Curve, keypoints: Keypoints) -> Blow:
     time_zero_s = float(blow.time_s[peak] - volume_l[peak] / pef)
 
     after_l = curve.exhaled_l[keypoints.empty :] - blow.exhaled_l[0]
-    end_s = _end_of_blow_s(curve.time_s[keypoints.empty :], after_l, curve.flow_l_s[keypoints.empty :])
+    end_s, last_second_l = end_of_breath_out(curve, (keypoints.full, keypoints.empty), fvc)
     so_far_l = np.maximum.accumulate(volume_l)
-    plateau = fvc - np.interp(end_s - 1, blow.time_s, so_far_l) <= PLATEAU_L + 0.0005
 
     # A trace that stops within the first second says nothing of FEV1. A blow that ends within it does.
     fev1_known = curve.time_s[-1] >= time_zero_s + 1
@@ -54,23 +52,19 @@ def measure_blow(curve: Curve, keypoints: Keypoints) -> Blow:
         "fet": end_s - time_zero_s,
     }
     next_s = curve.time_s[keypoints.empty :] < end_s + 5
-    return Blow(
-        measures,
-        time_zero_s,
-        float(blow.time_s[peak]),
-        end_s,
-        bool(plateau),
-        float(fvc - after_l[next_s].min()),
-        float((so_far_l - volume_l).max()),
-    )
+    breath_in_after_l = float(fvc - after_l[next_s].min())
+    return Blow(measures, time_zero_s, float(blow.time_s[peak]), end_s, last_second_l, breath_in_after_l)
 
 
-def _end_of_blow_s(time_s: np.ndarray, volume_l: np.ndarray, flow_l_s: np.ndarray) -> float:
-    """From the largest volume on: where the next real breath in starts. A wobble on the plateau is not one."""
-    breathing_in = np.flatnonzero(volume_l < (1 - _BREATH_IN) * volume_l[0])
+def end_of_breath_out(curve: Curve, limb: Limb, capacity_l: float) -> tuple[float, float]:
+    """When the next real breath in starts, and what came out in the second before. A wobble is not a breath."""
+    out, after = curve.part(*limb), curve.part(limb[1], len(curve.time_s))
+    volume_l = after.exhaled_l
+    breathing_in = np.flatnonzero(volume_l < volume_l[0] - _BREATH_IN * capacity_l)
     last = breathing_in[0] if len(breathing_in) else len(volume_l) - 1
-    turn = np.flatnonzero(flow_l_s[: last + 1] >= 0).max(initial=0)
-    return float(time_s[turn + np.flatnonzero(volume_l[turn : last + 1] >= volume_l[turn] - PLATEAU_L)[-1]])
+    turn = np.flatnonzero(after.flow_l_s[: last + 1] >= 0).max(initial=0)
+    end_s = float(after.time_s[turn + np.flatnonzero(volume_l[turn : last + 1] >= volume_l[turn] - PLATEAU_L)[-1]])
+    return end_s, float(volume_l[0] - np.interp(end_s - 1, out.time_s, np.maximum.accumulate(out.exhaled_l)))
 
 
 def time_at_share(curve: Curve, limb: Limb, share: float) -> float:

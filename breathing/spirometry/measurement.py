@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
 from breathing.errors import Refusal
 from breathing.spirometry.curve import Curve
 from breathing.spirometry.forced import is_forced, measure_blow, starts_at_full_flow
+from breathing.spirometry.judging import judge_blow, judge_slow
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
 from breathing.spirometry.measures import (
     CAPACITY,
@@ -17,13 +18,13 @@ from breathing.spirometry.measures import (
     MEASURES,
     MIN_CAPACITY_L,
     Measures,
+    Source,
     Test,
     no_measures,
 )
-from breathing.spirometry.quality import Quality, judge_blow
+from breathing.spirometry.quality import Quality
 from breathing.spirometry.slow import measure_slow
 
-Source = Literal["camera", "spirometer", "typed"]
 _STORED_STEP_S = 0.01
 
 
@@ -32,7 +33,7 @@ class Measurement:
     test: Test
     measures: Measures
     source: Source = "spirometer"
-    quality: Quality | None = None  # forced blows with a curve only
+    quality: Quality | None = None  # None where there is no curve to judge
     warnings: list[str] = field(default_factory=list)
     intervals: dict[str, list[float]] = field(default_factory=dict)  # 95%, for camera values
     curve: Curve | None = None  # zero at full inspiration
@@ -70,7 +71,9 @@ class Measurement:
         return cls(**values)
 
 
-def measure_curve(curve: Curve, test: Test, keypoints: Keypoints | None = None) -> Measurement:
+def measure_curve(
+    curve: Curve, test: Test, keypoints: Keypoints | None = None, source: Source = "spirometer"
+) -> Measurement:
     keypoints = keypoints or find_keypoints(curve, test)
     curve = Curve(curve.time_s, curve.exhaled_l - curve.exhaled_l[keypoints.full], curve.flow_l_s)
     _check_plausible(CAPACITY[test], keypoints.capacity(curve))
@@ -78,13 +81,15 @@ def measure_curve(curve: Curve, test: Test, keypoints: Keypoints | None = None) 
     if keypoints.quiet:
         marks["quiet_start"] = float(curve.time_s[keypoints.quiet[0]])
     if test == "svc":
-        measures, warnings = measure_slow(curve, keypoints)
-        return Measurement(test, measures, warnings=warnings, curve=curve, keypoints_s=marks)
+        measures, warnings = measure_slow(curve, keypoints, source)
+        quality = judge_slow(curve, keypoints, source)
+        return Measurement(test, measures, source, quality, warnings, curve=curve, keypoints_s=marks)
     check_forced(curve, keypoints)
     blow = measure_blow(curve, keypoints)
     _check_plausible("pef", blow.measures["pef"] or 0.0)
     marks |= {"time_zero": blow.time_zero_s, "peak_flow": blow.peak_flow_s, "end": blow.end_s}
-    return Measurement(test, blow.measures, quality=judge_blow(blow), curve=curve, keypoints_s=marks)
+    quality = judge_blow(curve, keypoints, blow, source)
+    return Measurement(test, blow.measures, source, quality, curve=curve, keypoints_s=marks)
 
 
 def check_forced(curve: Curve, keypoints: Keypoints) -> None:
@@ -109,12 +114,17 @@ def typed_measurement(test: Test, values: Mapping[str, float]) -> Measurement:
     return Measurement(test, measures, "typed")
 
 
-def _check_plausible(key: str, value: float) -> None:
+def out_of_range(key: str, value: float) -> str:
+    """Why no lungs could give this value, or "" if some could."""
     measure = MEASURES[key]
     low = MIN_CAPACITY_L if key in CAPACITY.values() else 0.1
     high = MAX_FLOW_L_S if measure.unit == "L/s" else MAX_CAPACITY_L
-    if not low <= value <= high:
-        raise Refusal(
-            f"{measure.label} comes to {value:.3g} {measure.unit}, outside what lungs can do ({low:g} to {high:g} "
-            f"{measure.unit}). Check the units, and that this is the right reading."
-        )
+    if low <= value <= high:
+        return ""
+    limits = f"{low:g} to {high:g} {measure.unit}"
+    return f"{measure.label} comes to {value:.4g} {measure.unit}, outside what lungs can do, {limits}"
+
+
+def _check_plausible(key: str, value: float) -> None:
+    if doubt := out_of_range(key, value):
+        raise Refusal(f"{doubt}. Check the units, and that this is the right reading.")

@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 Test = Literal["fvc", "svc"]
+Source = Literal["camera", "spirometer", "typed"]
 Measures = dict[str, float | None]
 
 TEST_NAMES = {"fvc": "Forced (FVC)", "svc": "Slow (SVC)"}

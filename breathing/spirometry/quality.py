@@ -1,81 +1,145 @@
-"""Whether a blow can be used, and a set of blows' grade. Adapted from ATS/ERS 2019."""
+"""What can be wrong with a manoeuvre, and what that leaves of its values. Adapted from ATS/ERS 2019."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple, Self, get_args
 
-from breathing.spirometry.forced import Blow
-from breathing.spirometry.measures import Measures
+from breathing.spirometry.measures import Source, Test
 
 Verdict = Literal["acceptable", "usable", "unusable"]
-NOT_ASSESSED = "Cough, glottic closure and leak are not assessed."
-_ENDED_EARLY = "The blow ended before the lungs were empty, so FVC may be too low. Say: “Keep going until I say stop.”"
+VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
+JUDGED: dict[Test, tuple[str, ...]] = {"fvc": ("fvc", "fev1"), "svc": ("vc",)}
+
+
+class Fault(NamedTuple):
+    what: str
+    advice: str
+    leaves: Mapping[str, Verdict]  # the best that each value can still be; one not named is unharmed
+
+
+_NOTHING: Mapping[str, Verdict] = {"fvc": "unusable", "fev1": "unusable", "vc": "unusable"}
+_USABLE: Mapping[str, Verdict] = {"fvc": "usable", "fev1": "usable", "vc": "usable"}
+_THROAT_OPEN = "Say: “Keep your throat open, and keep pushing.”"
+_ONE_BLOW = "Say: “One long blow, sitting still.”"
+
+FAULTS = {
+    "slow_start": Fault("The start was slow", "Say: “Blast it out at once.”", _NOTHING),
+    "cut_short": Fault(
+        "The trace stops within the first second", "Record the whole blow.", {"fvc": "usable", "fev1": "unusable"}
+    ),
+    "cough": Fault(
+        "There was a cough in the first second", "Offer water and a rest, then repeat.", {"fev1": "unusable"}
+    ),
+    "early_closure": Fault("The flow stopped dead in the first second, as in glottic closure", _THROAT_OPEN, _NOTHING),
+    "late_closure": Fault(
+        "The flow stopped dead after the first second, as in glottic closure",
+        _THROAT_OPEN,
+        {"fvc": "usable", "vc": "usable"},
+    ),
+    "early_stop": Fault(
+        "The blow ended before the lungs were empty, so the volume may be too low",
+        "Say: “Keep going until I say stop.”",
+        {"fvc": "usable", "vc": "usable"},
+    ),
+    "early_breath": Fault("There was an extra breath or a movement in the first second", _ONE_BLOW, _USABLE),
+    "extra_breath": Fault(
+        "There was an extra breath or a movement during the blow", _ONE_BLOW, {"fvc": "usable", "vc": "usable"}
+    ),
+    "not_full": Fault(
+        "The breath in afterwards was larger than the blow", "Say: “Fill your lungs completely first.”", _USABLE
+    ),
+    "leak": Fault("Air leaked, or the mouthpiece was blocked", "Say: “Lips sealed, tongue under the tube.”", _USABLE),
+    "zero_flow": Fault("The spirometer's zero was wrong", "Zero it in still air, then repeat.", _NOTHING),
+    "rejected": Fault(
+        "The spirometer's file marks this trial as not accepted", "Overrule it if that was a slip.", _NOTHING
+    ),
+    "implausible": Fault("The values are implausible", "Check the spirometer's calibration, then repeat.", _NOTHING),
+}
+# Those that a curve may hide, so that the operator has to flag them.
+OBSERVABLE = {
+    "cough": "Cough in the first second",
+    "early_closure": "Glottic closure in the first second",
+    "late_closure": "Glottic closure later",
+    "early_stop": "Stopped early",
+    "extra_breath": "Extra breath",
+    "leak": "Leak or blocked mouthpiece",
+    "zero_flow": "Faulty zero-flow setting",
+}
+_THE_CURVE = "the curve"
+_NOT_ASSESSED = {
+    "camera": ["cough", "glottic closure", "leak", "blocked mouthpiece", "zero flow"],
+    "spirometer": ["leak", "blocked mouthpiece", "zero flow"],
+}
 
 
 @dataclass(frozen=True)
 class Quality:
-    fvc: Verdict
-    fev1: Verdict
-    reasons: list[str] = field(default_factory=list)
+    """A forced blow has verdicts on FVC and FEV1, and a slow one on VC."""
+
+    fvc: Verdict | None
+    fev1: Verdict | None
+    reasons: list[str] = field(default_factory=list)  # one for each fault, with its advice
+    vc: Verdict | None = None
+    faults: list[str] = field(default_factory=list)
+    not_assessed: list[str] = field(default_factory=list)
+    overruled: str = ""  # the operator's reason, where the verdicts are theirs
+
+    @classmethod
+    def clean(cls, test: Test, source: Source) -> Self:
+        unseen = list(_NOT_ASSESSED.get(source, []))
+        if test == "svc":
+            return cls(None, None, vc="acceptable", not_assessed=unseen)
+        return cls("acceptable", "acceptable", not_assessed=unseen)
+
+    @classmethod
+    def unseen(cls, test: Test) -> Self:
+        """For values with no curve. They can be found at fault, but earn no grade."""
+        return replace(cls.clean(test, "typed"), not_assessed=[_THE_CURVE])
+
+    @property
+    def is_from_curve(self) -> bool:
+        return _THE_CURVE not in self.not_assessed
+
+    @property
+    def verdicts(self) -> dict[str, Verdict]:
+        return {key: verdict for key in ("fvc", "fev1", "vc") if (verdict := getattr(self, key))}
+
+    @property
+    def worst(self) -> Verdict:
+        return _worst(self.verdicts.values())
+
+    def reason_for(self, fault: str) -> str:
+        return self.reasons[self.faults.index(fault)] if fault in self.faults else ""
+
+    def with_fault(self, name: str, detail: str = "") -> Self:
+        if name in self.faults:
+            return self
+        fault = FAULTS[name]
+        reason = f"{fault.what}{f' ({detail})' if detail else ''}. {fault.advice}"
+        verdicts = {key: _worst([now, fault.leaves.get(key, now)]) for key, now in self.verdicts.items()}
+        return replace(self, reasons=[*self.reasons, reason], faults=[*self.faults, name], **verdicts)  # type: ignore[arg-type]
+
+    def without_fault(self, name: str) -> Self:
+        kept = {other: reason for other, reason in zip(self.faults, self.reasons, strict=True) if other != name}
+        verdicts = {key: _worst(FAULTS[other].leaves.get(key, "acceptable") for other in kept) for key in self.verdicts}
+        verdicts = self.verdicts if self.overruled else verdicts
+        return replace(self, reasons=list(kept.values()), faults=list(kept), **verdicts)  # type: ignore[arg-type]
+
+    def with_verdicts(self, verdicts: Mapping[str, Verdict], why: str) -> Self:
+        """The faults stay on record."""
+        chosen = {key: verdict for key, verdict in verdicts.items() if key in self.verdicts}
+        return replace(self, overruled=why, **chosen) if chosen else self  # type: ignore[arg-type]
 
 
-def _over(value_l: float, limit_l: float) -> bool:
+def _worst(verdicts: Iterable[Verdict]) -> Verdict:
+    return max(verdicts, key=VERDICTS.index, default="acceptable")
+
+
+def over(value_l: float, limit_l: float) -> bool:
+    """Limits are met or missed in whole millilitres."""
     return round(1000 * value_l) > round(1000 * limit_l)
 
 
-def judge_blow(blow: Blow) -> Quality:
-    fvc, bev, fet = (blow.measures[key] or 0.0 for key in ("fvc", "bev", "fet"))
-    limit_l = max(0.1, 0.05 * fvc)
-    faults: list[tuple[Verdict, Verdict, str]] = []
-    if _over(bev, limit_l):
-        reason = f"The start was slow (BEV {bev:.2f} L, limit {limit_l:.2f} L). Say: “Blast it out at once.”"
-        faults.append(("unusable", "unusable", reason))
-    if blow.measures["fev1"] is None:
-        faults.append(("usable", "unusable", "The trace stops within the first second. Record the whole blow."))
-    if not blow.plateau and fet < 15:
-        faults.append(("usable", "acceptable", _ENDED_EARLY))
-    if _over(blow.taken_back_l, limit_l):
-        reason = "There was an extra breath or a movement during the blow. Say: “One long blow, sitting still.”"
-        faults.append(("usable", "usable", reason))
-    if _over(blow.breath_in_after_l - fvc, limit_l):
-        reason = "The breath in afterwards was larger than the blow. Say: “Fill your lungs completely first.”"
-        faults.append(("usable", "usable", reason))
-    order: list[Verdict] = ["acceptable", "usable", "unusable"]
-    return Quality(
-        max((fault[0] for fault in faults), key=order.index, default="acceptable"),
-        max((fault[1] for fault in faults), key=order.index, default="acceptable"),
-        [fault[2] for fault in faults],
-    )
-
-
-def _gap_limits_l(largest_l: float, age_years: float | None) -> list[float]:
-    """The largest gaps for grades A and B, C, and D."""
-    if age_years is not None and age_years <= 6:
-        return [max(limit_l, 0.1 * largest_l) for limit_l in (0.1, 0.15, 0.2)]
-    return [0.15, 0.2, 0.25]
-
-
-def in_session(blows: Sequence[tuple[Measures, Quality]], age_years: float | None = None) -> list[Quality]:
-    """A blow with no plateau has still reached its end if it matches or beats the largest earlier FVC."""
-    judged, largest_l = [], None
-    for measures, quality in blows:
-        fvc = measures["fvc"] or 0.0
-        repeats = largest_l is not None and not _over(largest_l - fvc, _gap_limits_l(largest_l, age_years)[0])
-        judged.append(
-            replace(quality, fvc="acceptable", reasons=[]) if repeats and quality.reasons == [_ENDED_EARLY] else quality
-        )
-        if quality.fvc != "unusable":
-            largest_l = max(fvc, largest_l or 0.0)
-    return judged
-
-
-def grade(values: Sequence[tuple[float | None, Verdict]], age_years: float | None = None) -> str:
-    acceptable = sorted((value for value, verdict in values if value and verdict == "acceptable"), reverse=True)
-    if not acceptable:
-        return "U" if any(verdict == "usable" for _, verdict in values) else "F"
-    if len(acceptable) > 1:
-        letters = ("A" if len(acceptable) > 2 else "B", "C", "D")
-        for letter, limit_l in zip(letters, _gap_limits_l(acceptable[0], age_years), strict=True):
-            if not _over(acceptable[0] - acceptable[1], limit_l):
-                return letter
-    return "E"
+def not_assessed_words(qualities: Iterable[Quality | None]) -> str:
+    unseen = dict.fromkeys(name for quality in qualities if quality for name in quality.not_assessed)
+    return f"Not assessed: {', '.join(unseen)}." if unseen else ""

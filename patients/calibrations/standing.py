@@ -1,5 +1,7 @@
 """Whether a calibration still describes its patient."""
 
+import datetime
+
 from patients.models import Calibration, Session, Trial
 
 _ADULT_DAYS, _CHILD_DAYS = 365, 182  # children grow out of a calibration sooner
@@ -14,13 +16,22 @@ def changes_since(calibration: Calibration | None, session: Session) -> list[str
     if then is None:
         return []
     changes = []
-    if (days := abs(session.date - then.date).days) > (_CHILD_DAYS if session.age_years < 18 else _ADULT_DAYS):
+    if (days := abs(session.date - then.date).days) > _lasts_days(session):
         changes.append(f"The calibration is {days / 30.4:.0f} months old. {_REMEDY}")
     if abs(session.weight_kg / then.weight_kg - 1) > _WEIGHT_SHARE:
         changes.append(f"Weight is {session.weight_kg:g} kg, but was {then.weight_kg:g} kg at calibration. {_REMEDY}")
     if abs(session.height_cm - then.height_cm) > _HEIGHT_CM:
         changes.append(f"Height is {session.height_cm:g} cm, but was {then.height_cm:g} cm at calibration. {_REMEDY}")
     return changes
+
+
+def lapses_on(calibration: Calibration | None) -> datetime.date | None:
+    last = Session.objects.filter(trials__calibrations=calibration).first() if calibration else None
+    return last and last.date + datetime.timedelta(_lasts_days(last))
+
+
+def _lasts_days(session: Session) -> int:
+    return _CHILD_DAYS if session.age_years < 18 else _ADULT_DAYS
 
 
 def failed_check(session: Session) -> list[str]:

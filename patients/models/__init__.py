@@ -1,17 +1,27 @@
 """Patient → Session → Trial → Result, with the calibrations and the jobs that make them."""
 
 from patients.models import monitoring, rig  # noqa: F401
+from patients.models.clinic import Clinic
+from patients.models.held_file import HeldFile
 from patients.models.job import Job
 from patients.models.patient import Patient, Session
 from patients.models.results import Calibration, Result, ValidationRun
+from patients.models.review import Comment, Ruling, SignedReport
 from patients.models.staff import Staff
+from patients.models.standing import Standing
 from patients.models.station import Capture, Station
 from patients.models.trial import Trial
 
 __all__ = [
     "Calibration",
     "Capture",
+    "Clinic",
+    "Comment",
+    "HeldFile",
     "Job",
+    "Ruling",
+    "SignedReport",
+    "Standing",
     "Patient",
     "Result",
     "Session",

@@ -8,7 +8,10 @@ from django.db.models.functions import Lower
 from django.urls import reverse
 from django.utils import timezone
 
-from breathing.reference import Person, Prediction, predict_for_report
+from breathing.errors import Refusal
+from breathing.reference import Person, Prediction, predict, predict_for_report
+from breathing.reference.equations import DEFAULT_EQUATION, EQUATIONS
+from patients.models.clinic import FORCED_EQUATIONS, Clinic
 
 if TYPE_CHECKING:
     from patients.models.results import Calibration
@@ -29,11 +32,22 @@ class Patient(models.Model):
         FEMALE = "F"
         MALE = "M"
 
+    class Ethnicity(models.TextChoices):
+        """The groups of the older reference equations, by their names there."""
+
+        CAUCASIAN = "caucasian"
+        AFRICAN_AMERICAN = "african_american"
+        NORTH_EAST_ASIAN = "north_east_asian"
+        SOUTH_EAST_ASIAN = "south_east_asian"
+        MEXICAN_AMERICAN = "mexican_american"
+        OTHER_MIXED = "other_mixed", "Other or mixed"
+
     record_number = models.CharField(max_length=40)
     family_name = models.CharField(max_length=100)
     given_name = models.CharField(max_length=100, blank=True)
     birth_date = models.DateField(db_index=True)
     sex = models.CharField(max_length=1, choices=Sex)
+    ethnicity = models.CharField(max_length=20, choices=Ethnicity, blank=True)
     simulated = models.BooleanField(default=False)
     search_text = models.TextField(editable=False)
     created_at = models.DateTimeField(auto_now_add=True)
@@ -46,11 +60,18 @@ class Patient(models.Model):
         return f"Patient {self.pk}"  # this may reach a log, so it holds no details
 
     def save(self, *args: Any, **kwargs: Any) -> None:
-        self.search_text = searchable(f"{self.family_name} {self.given_name} {self.record_number}")
+        self.index_for_search()
         super().save(*args, **kwargs)
 
     def get_absolute_url(self) -> str:
         return reverse("patient", args=[self.pk])
+
+    def index_for_search(self) -> None:
+        self.search_text = searchable(f"{self.family_name} {self.given_name} {self.record_number}")
+
+    @classmethod
+    def with_record_number(cls, number: str) -> "Patient | None":
+        return cls.objects.alias(number=Lower("record_number")).filter(number=Lower(models.Value(number))).first()
 
     @property
     def name(self) -> str:
@@ -76,19 +97,33 @@ class Patient(models.Model):
 class Session(models.Model):
     """One visit."""
 
+    class Review(models.TextChoices):
+        NONE = "none", "Nothing to sign"
+        UNSIGNED = "unsigned"
+        SIGNED = "signed"
+        CHANGED = "changed", "Changed since signing"
+
     patient = models.ForeignKey(Patient, models.PROTECT, related_name="sessions")
     date = models.DateField(db_index=True)
     height_cm = models.FloatField()
     weight_kg = models.FloatField()
     operator = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True)
     comments = models.TextField(blank=True, max_length=1000)
+    equation = models.CharField(max_length=20, choices=FORCED_EQUATIONS, blank=True)  # the clinic's, if none is given
+    past = models.BooleanField(default=False)  # imported afterwards, and so not waiting for a signature
+    review = models.CharField(max_length=10, choices=Review, default=Review.NONE)  # kept up by the worklists
     created_at = models.DateTimeField(auto_now_add=True)
 
     class Meta:
         ordering = ["-date", "-pk"]
+        indexes = [models.Index(fields=["review", "date"])]
 
     def __str__(self) -> str:
         return f"Session {self.pk}"
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.equation = self.equation or Clinic.current().equation
+        super().save(*args, **kwargs)
 
     def get_absolute_url(self) -> str:
         return reverse("session", args=[self.pk])
@@ -97,5 +132,22 @@ class Session(models.Model):
     def age_years(self) -> float:
         return self.patient.age_on(self.date)
 
-    def predictions(self) -> dict[str, Prediction]:
-        return predict_for_report(Person(self.patient.sex, self.age_years, self.height_cm))
+    @property
+    def _person(self) -> Person:
+        return Person(self.patient.sex, self.age_years, self.height_cm, self.patient.ethnicity)
+
+    def predictions(self, equation: str = "") -> dict[str, Prediction]:
+        return predict_for_report(self._person, equation or self.equation or DEFAULT_EQUATION)
+
+    def why_no_prediction(self) -> str:
+        equation = EQUATIONS[self.equation or DEFAULT_EQUATION]
+        if equation.ethnicities and self.patient.ethnicity not in equation.ethnicities:
+            return (
+                f"{equation.title} has no prediction for this patient's ethnic group, or none is recorded. "
+                "Edit the patient's details, or choose GLI Global 2022 for this session."
+            )
+        try:
+            predict(self._person, self.equation or DEFAULT_EQUATION)
+        except Refusal as refusal:
+            return str(refusal)
+        return ""

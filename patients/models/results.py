@@ -1,5 +1,6 @@
 """What the worker produces. None of it is ever changed: a new one supersedes the old."""
 
+import hashlib
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +9,23 @@ from django.db import models
 from breathing import calibration
 from breathing.spirometry import Measurement
 from breathing.validation import Validation
+from breathing.version import __version__
 from patients.models.trial import Trial
+
+
+def _running_version() -> str:
+    return __version__
+
+
+def fingerprint(summary: dict[str, Any]) -> str:
+    """The same for one manoeuvre, whichever export of the spirometer it came in."""
+    values = [round(summary["measures"].get(key) or 0.0, 3) for key in ("fvc", "fev1", "pef", "fef50", "vc", "tv")]
+    return hashlib.sha256(repr([float(value) for value in values]).encode()).hexdigest()[:32]
 
 
 class Unchanging(models.Model):
     format_version = models.PositiveSmallIntegerField(default=1)  # of the JSON columns
-    software_version = models.CharField(max_length=40)
+    software_version = models.CharField(max_length=40, default=_running_version)
     created_at = models.DateTimeField(auto_now_add=True)
 
     class Meta:
@@ -45,9 +57,14 @@ class Result(Unchanging):
     calibration = models.ForeignKey(Calibration, models.PROTECT, null=True)
     summary = models.JSONField()
     curve = models.JSONField(null=True)
+    fingerprint = models.CharField(max_length=32, blank=True, db_index=True)  # of a spirometer's file only
 
     def __str__(self) -> str:
         return f"Result {self.pk}"
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.fingerprint = fingerprint(self.summary) if self.summary["source"] == "spirometer" else ""
+        super().save(*args, **kwargs)
 
     def measurement(self) -> Measurement:
         """With no curve if the query deferred it, as lists of many results do."""

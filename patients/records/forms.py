@@ -4,6 +4,7 @@ from django import forms
 
 from patients.fields import PastDateField, QuantityField
 from patients.models import Patient, Session
+from patients.models.clinic import FORCED_EQUATIONS
 from patients.records.search import likely_duplicates
 
 
@@ -20,7 +21,9 @@ class PatientForm(forms.ModelForm):
 
     class Meta:
         model = Patient
-        fields = ["record_number", "family_name", "given_name", "birth_date", "sex"]
+        fields = ["record_number", "family_name", "given_name", "birth_date", "sex", "ethnicity"]
+        labels = {"ethnicity": "Ethnic group (optional)"}
+        help_texts = {"ethnicity": "Only GLI-2012 and NHANES III use it."}
         error_messages = {
             "record_number": {"required": "Enter the record number."},
             "family_name": {"required": "Enter the family name, or the only name."},
@@ -30,7 +33,7 @@ class PatientForm(forms.ModelForm):
 
     def clean_record_number(self) -> str:
         number = self.cleaned_data["record_number"]
-        if holder := Patient.objects.filter(record_number__iexact=number).exclude(pk=self.instance.pk).first():
+        if (holder := Patient.with_record_number(number)) and holder != self.instance:
             raise forms.ValidationError(f"This record number belongs to {holder.name}. Search for them instead.")
         return number
 
@@ -55,9 +58,11 @@ class SessionForm(forms.ModelForm):
     height_cm = QuantityField("Height", "cm", 50, 250, help_text="Without shoes")
     weight_kg = QuantityField("Weight", "kg", 5, 400)
 
+    equation = forms.ChoiceField(label="Reference equations", choices=FORCED_EQUATIONS, required=False)
+
     class Meta:
         model = Session
-        fields = ["date", "height_cm", "weight_kg", "comments"]
+        fields = ["date", "height_cm", "weight_kg", "equation", "comments"]
         labels = {"comments": "Comments for the report (optional)"}
         widgets = {"comments": forms.Textarea({"rows": 3})}
 

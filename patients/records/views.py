@@ -6,12 +6,15 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
-from patients.models import Capture, Patient, Session, Station
+from breathing.report import trends
+from patients.models import Capture, Clinic, Patient, Session, Standing, Station
 from patients.records.forms import PatientForm, SessionForm
 from patients.records.search import find_patients
-from patients.reports.history import history_of, trend_charts
+from patients.reports.history import changes_in, courses_of, history_of
 from patients.reports.summary import summarise
+from patients.review.signing import latest_signed, review_state
 from patients.trials.progress import live_context
+from patients.worklists.views import overview
 
 
 def home(request: HttpRequest, searching: bool = False) -> HttpResponse:
@@ -21,7 +24,7 @@ def home(request: HttpRequest, searching: bool = False) -> HttpResponse:
         return redirect("search")
     query = request.session.get("search", "") if searching else ""
     page = Paginator(find_patients(query), 20).get_page(request.GET.get("page"))
-    return render(request, "records/home.html", {"query": query, "page": page})
+    return render(request, "records/home.html", {"query": query, "page": page} | ({} if query else overview()))
 
 
 def edit_patient(request: HttpRequest, pk: int | None = None) -> HttpResponse:
@@ -42,9 +45,15 @@ def patient(request: HttpRequest, pk: int) -> HttpResponse:
     patient = get_object_or_404(Patient, pk=pk)
     context = live_context(patient)
     history = history_of(patient)
+    courses = courses_of(history)
+    fall = " ".join(course.fall for course in courses if course.fall)
     context |= {
-        "history": history,
-        "trends": trend_charts(history),
+        "history": [(summary, review_state(summary)) for summary in history],
+        "trends": [(course.label, trends.in_litres(course), trends.in_z_scores(course)) for course in courses],
+        "trend_key": trends.KEY,
+        "changes": changes_in(courses),
+        "fall": fall,
+        "fall_seen": Standing.objects.filter(patient=patient, fall_seen=fall).exists(),
         "calibration": patient.calibration(),
         "today": next((visit.session for visit in history if visit.session.date == timezone.localdate()), None),
         "simulated": any(visit.simulated for visit in history),
@@ -54,7 +63,7 @@ def patient(request: HttpRequest, pk: int) -> HttpResponse:
 
 def new_session(request: HttpRequest, pk: int) -> HttpResponse:
     patient = get_object_or_404(Patient, pk=pk)
-    initial: dict[str, object] = {"date": timezone.localdate()}
+    initial: dict[str, object] = {"date": timezone.localdate(), "equation": Clinic.current().equation}
     if last := patient.sessions.first():
         initial |= {"height_cm": last.height_cm, "weight_kg": last.weight_kg}
     # A session of today that is still empty is taken up again, so that a form sent twice leaves one.
@@ -88,6 +97,7 @@ def session(request: HttpRequest, pk: int) -> HttpResponse:
     context = live_context(session.patient)
     summary = summarise(session)
     context |= {"session": session, "summary": summary, "simulated": summary.simulated}
+    context |= {"review": review_state(summary), "signed": latest_signed(session)}
     context["can_capture"] = session.date == timezone.localdate() and Station.objects.exclude(paired_at=None).exists()
     context["unsent"] = session.captures.filter(state__in=Capture.OPEN, trial=None).select_related("station")
     return render(request, "records/session.html", context | {"calibration": session.patient.calibration()})

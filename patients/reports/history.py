@@ -1,33 +1,43 @@
 """A patient's sessions over time."""
 
 from django.db.models import Prefetch
-from reportlab.graphics.shapes import Drawing
 
-from breathing.report import charts
-from breathing.spirometry.measures import MEASURES
+from breathing.interpretation import Course, Visit
+from breathing.report.table import signed
 from patients.models import Patient, Trial
 from patients.reports.summary import Summary, summarise
+
+FOLLOWED = ("fev1", "fvc", "vc")
 
 
 def history_of(patient: Patient) -> list[Summary]:
     """Newest first."""
     trials = Prefetch("trials", Trial.objects.select_related("result").defer("result__curve"))
-    return [summarise(session, session.trials.all()) for session in patient.sessions.prefetch_related(trials)]
+    sessions = patient.sessions.prefetch_related(trials, "trials__rulings", "signed_reports")
+    return [summarise(session, session.trials.all()) for session in sessions]
 
 
-def trend_charts(history: list[Summary]) -> list[tuple[str, Drawing]]:
-    drawings = []
-    for key in ("fev1", "fvc", "vc"):
-        points = []
-        for visit in reversed(history):
-            if reported := visit.main.values.get(key):
-                prediction = visit.predictions.get(key)
-                normal = (prediction.lln or 0.0, prediction.uln) if prediction else None
-                points.append(
-                    charts.TrendPoint(
-                        visit.session.date, reported.value, reported.interval, reported.from_camera, normal
-                    )
-                )
-        if points:
-            drawings.append((f"{MEASURES[key].label} at each session", charts.trend(key, points)))
-    return drawings
+def courses_of(history: list[Summary]) -> list[Course]:
+    """All on the latest session's equations, or a change of equations would look like a change in the lungs.
+
+    Values after a bronchodilator are left out for the same reason, unless there are no others.
+    """
+    stage = "pre" if any(summary.pre.values for summary in history) else "post"
+    visits: dict[str, list[Visit]] = {key: [] for key in FOLLOWED}
+    for summary in reversed(history):
+        session = summary.session
+        predictions = session.predictions(history[0].session.equation)
+        for key in FOLLOWED:
+            if best := getattr(summary, stage).values.get(key):
+                visit = Visit(session.date, best.value, best.interval, predictions.get(key), session.age_years)
+                visits[key].append(visit)
+    return [Course(key, found) for key, found in visits.items() if found]
+
+
+def changes_in(courses: list[Course]) -> list[str]:
+    changes = [course.yearly_change for course in courses if course.yearly_change_l]
+    for course in courses:
+        if (score := course.change_score) is not None:
+            verdict = "a real change" if abs(score) > 1.96 else "within normal variation"
+            changes.append(f"FEV1 conditional change score since the last visit: {signed(score)}, {verdict}.")
+    return changes or ["A yearly change needs visits at least six months apart."]

@@ -1,20 +1,23 @@
 """A session's trials, best values and cautions."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from reportlab.graphics.shapes import Drawing
 
+from breathing.interpretation import interpret
 from breathing.reference import Prediction
 from breathing.report import charts
 from breathing.report.plot import FAINT, MAIN, SECOND
-from breathing.report.table import Row, equations_named, row_for
+from breathing.report.table import Row, change_of, equations_named, row_for
 from breathing.spirometry import Measurement
-from breathing.spirometry.best import Best, best_of, judged_together
+from breathing.spirometry.best import Best, best_of
+from breathing.spirometry.grading import judged_together
 from breathing.spirometry.measures import CAPACITY, MEASURES
+from breathing.spirometry.quality import OBSERVABLE, not_assessed_words
 from patients.calibrations.standing import changes_since, failed_check
-from patients.models import Session, Trial
+from patients.models import Clinic, Result, Ruling, Session, Trial
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,11 @@ class Table:
     rows: list[Row]
     reference: str
     grades: dict[str, str]
+    not_assessed: str = ""
+
+    @property
+    def has_changes(self) -> bool:
+        return any(row.change for row in self.rows)
 
     @property
     def has_intervals(self) -> bool:
@@ -67,18 +75,41 @@ class Summary:
         return self.session.predictions()
 
     @cached_property
+    def interpretation(self) -> list[str]:
+        return interpret(self.pre, self.post, self.predictions, Clinic.current().gold)
+
+    @property
+    def next_step(self) -> tuple[bool, str] | None:
+        """Whether the set that the last trial belongs to is complete, and words for the operator."""
+        trial, last = next(((trial, counted) for trial, counted in reversed(self.trials) if counted), (None, None))
+        best = self.post if trial and trial.stage == Trial.Stage.POST else self.pre
+        if last is None or last.test not in best.missing:
+            return None
+        words = [best.missing[last.test] or "Enough: three acceptable trials, and the best two agree."]
+        if last.test == "fvc" and best.grades:
+            grades = ", ".join(f"{MEASURES[key].label} {grade}" for key, grade in best.grades.items())
+            derived = ", camera-derived" * bool(best.blow and best.blow.source == "camera")
+            words.append(f"Grades so far{derived}: {grades}.")
+        return not best.missing[last.test], " ".join(words)
+
+    @cached_property
     def cautions(self) -> list[str]:
         """What is doubtful about the trials whose values are reported."""
         reported = [value.trial.measures for best in (self.pre, self.post) for value in best.values.values()]
         trials_by_caution: dict[str, list[int]] = {}
         for trial, measurement in self.trials:
             if measurement and (not reported or any(measurement.measures is measures for measures in reported)):
-                for caution in cautions_for(trial, measurement):
-                    trials_by_caution.setdefault(caution, []).append(trial.number)
-        return [
+                cautions = cautions_for(trial, measurement)
+            else:  # the operator's word may be why it is not reported
+                cautions = _ruled(trial) if measurement else []
+            for caution in cautions:
+                trials_by_caution.setdefault(caution, []).append(trial.number)
+        by_trial = [
             f"Trial{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}: {caution}"
             for caution, numbers in trials_by_caution.items()
         ]
+        unpredicted = self.session.why_no_prediction() if reported and "fvc" not in self.predictions else ""
+        return list(filter(None, [*self.pre.cautions, *self.post.cautions, *by_trial, unpredicted]))
 
     def tables(self) -> list[Table]:
         tables = []
@@ -90,9 +121,11 @@ class Summary:
                     rows = [
                         row_for(key, value.value, value.interval, self.predictions) for key, value in values.items()
                     ]
-                    source = next(iter(values.values())).trial.source
-                    grades = best.grades if test == "fvc" else {}
-                    tables.append(Table(title, source, rows, equations_named(self.predictions, list(values)), grades))
+                    if best is self.post:
+                        rows = [replace(r, change=change_of(r.key, self.pre, best, self.predictions)) for r in rows]
+                    trial, grades = next(iter(values.values())).trial, best.grades if test == "fvc" else {}
+                    reference = equations_named(self.predictions, list(values))
+                    tables.append(Table(title, trial.source, rows, reference, grades, not_assessed_words([trial.quality])))
         return tables
 
     @property
@@ -124,7 +157,7 @@ class Summary:
 
 
 def cautions_for(trial: Trial, measurement: Measurement) -> list[str]:
-    cautions = (measurement.quality.reasons if measurement.quality else []) + measurement.warnings
+    cautions = (measurement.quality.reasons if measurement.quality else []) + _ruled(trial) + measurement.warnings
     if trial.mismatch and trial.pair_use != Trial.PairUse.KEEP:
         cautions.append(f"The spirometer's reading may not be this trial's. {trial.mismatch}")
     if trial.result and trial.result.calibration:
@@ -132,6 +165,24 @@ def cautions_for(trial: Trial, measurement: Measurement) -> list[str]:
     if rests_on_a_dropped_pair(trial):
         cautions.append("It was measured with a pair that has since been left out or corrected. Measure it again.")
     return cautions
+
+
+def _ruling(trial: Trial) -> Ruling | None:
+    return max(trial.rulings.all(), key=lambda ruling: ruling.pk, default=None)
+
+
+def _ruled(trial: Trial) -> list[str]:
+    ruling = _ruling(trial)
+    if ruling is None or not (ruling.verdicts or ruling.observed):
+        return []
+    verdicts = [f"{MEASURES[key].label} {verdict}" for key, verdict in ruling.verdicts.items()]
+    judged = ", ".join([*(OBSERVABLE[fault].lower() for fault in ruling.observed), *verdicts])
+    return [f"Judged by {ruling.author} ({judged}): {ruling.reason}"]
+
+
+def _measurement(trial: Trial, result: Result) -> Measurement:
+    ruling = _ruling(trial)
+    return ruling.applied_to(result.measurement()) if ruling else result.measurement()
 
 
 def rests_on_a_dropped_pair(trial: Trial) -> bool:
@@ -144,11 +195,11 @@ def rests_on_a_dropped_pair(trial: Trial) -> bool:
 
 
 def summarise(session: Session, trials: Iterable[Trial] | None = None) -> Summary:
-    trials = list(session.trials.select_related("result") if trials is None else trials)
+    trials = list(session.trials.select_related("result").prefetch_related("rulings") if trials is None else trials)
     measured: dict[int, Measurement] = {}
     best = {}
     for stage in Trial.Stage:
-        counted = [(t.pk, t.result.measurement()) for t in trials if t.result and t.stage == stage and not t.withdrawn]
+        counted = [(t.pk, _measurement(t, t.result)) for t in trials if t.result and t.stage == stage and not t.withdrawn]
         measurements = [measurement for _, measurement in counted]
         best[stage] = best_of(measurements, session.age_years)
         measured |= zip((pk for pk, _ in counted), judged_together(measurements, session.age_years), strict=True)

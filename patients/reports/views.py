@@ -1,65 +1,52 @@
-from django.conf import settings
+from dataclasses import replace
+
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
-from django.utils.dateformat import format as format_date
 
-from breathing.report.pdf import Report, render_pdf
-from patients.models import Session, Trial
-from patients.reports.summary import Summary, summarise
+from breathing.report.pdf import render_pdf
+from breathing.report.trends import render_history
+from patients.downloads import attachment
+from patients.models import Patient, Session, SignedReport, Trial
+from patients.reports.documents import history_report, session_report
+from patients.reports.history import history_of
+from patients.reports.summary import summarise
+from patients.review.signing import current_signed
 
 
 def session_pdf(request: HttpRequest, pk: int) -> HttpResponse:
-    return _download(request, summarise(get_object_or_404(Session, pk=pk)), f"lung-function-report-{pk}")
+    """The signed report while it stands, and otherwise a draft."""
+    summary = summarise(get_object_or_404(Session, pk=pk))
+    if signed := current_signed(summary):
+        return signed_pdf(request, pk, signed.version)
+    if not summary.has_results:
+        return _nothing_yet(request, summary.session)
+    return attachment(render_pdf(session_report(summary)), f"lung-function-report-{pk}-draft.pdf")
+
+
+def signed_pdf(request: HttpRequest, pk: int, version: int) -> HttpResponse:
+    signed = get_object_or_404(SignedReport, session=pk, version=version)
+    superseded = "-superseded" * SignedReport.objects.filter(session=pk, version__gt=version).exists()
+    return attachment(bytes(signed.pdf), f"lung-function-report-{pk}-version-{version}{superseded}.pdf")
 
 
 def trial_pdf(request: HttpRequest, pk: int) -> HttpResponse:
     trial = get_object_or_404(Trial, pk=pk)
-    return _download(request, summarise(trial.session, [trial]), f"lung-function-trial-{pk}")
-
-
-def _download(request: HttpRequest, summary: Summary, name: str) -> HttpResponse:
+    summary = summarise(trial.session, [trial])
     if not summary.has_results:
-        messages.warning(request, "There is no result to report yet.")
-        return redirect(summary.session)
-    headers = {"Content-Disposition": f'attachment; filename="{name}.pdf"'}
-    return HttpResponse(render_pdf(_report(summary)), content_type="application/pdf", headers=headers)
+        return _nothing_yet(request, trial.session)
+    report = replace(session_report(summary), interpretation="")  # one trial is too little to interpret
+    return attachment(render_pdf(report), f"lung-function-trial-{pk}.pdf")
 
 
-def _report(summary: Summary) -> Report:
-    session, patient = summary.session, summary.session.patient
-    details = {
-        "Record number": patient.record_number,
-        "Date of birth": format_date(patient.birth_date, "j F Y"),
-        "Age": f"{int(10 * session.age_years) / 10:.1f} years",
-        "Sex at birth": patient.get_sex_display(),
-        "Test date": format_date(session.date, "j F Y"),
-        "Height": f"{session.height_cm:g} cm",
-        "Weight": f"{session.weight_kg:g} kg",
-        "BMI": f"{session.weight_kg / (session.height_cm / 100) ** 2:.1f} kg/m²",
-        "Operator": str(session.operator or "Not recorded"),
-    }
-    used = {trial.result.calibration for trial, counted in summary.trials if counted and trial.result}
-    if calibrations := sorted(filter(None, used), key=lambda calibration: calibration.pk):
-        last_pair = calibrations[-1].trials.latest("session__date")
-        details["Camera calibrated"] = format_date(last_pair.session.date, "j F Y")
-    warnings = list(summary.cautions)
-    if unfinished := [str(trial.number) for trial, counted in summary.trials if not counted and not trial.withdrawn]:
-        warnings.append(f"Not included, as there is no result: trial {', '.join(unfinished)}.")
-    return Report(
-        summary.pre,
-        summary.post,
-        clinic=settings.CLINIC_NAME,
-        patient=patient.name,
-        identity=patient.record_number,
-        details=details,
-        predictions=summary.predictions,
-        trials={
-            f"Trial {trial.number}" + " (post)" * (trial.stage == Trial.Stage.POST): counted
-            for trial, counted in summary.trials
-            if counted
-        },
-        warnings=warnings,
-        comments=session.comments,
-        simulated=summary.simulated,
-    )
+def history_pdf(request: HttpRequest, pk: int) -> HttpResponse:
+    patient = get_object_or_404(Patient, pk=pk)
+    history = history_of(patient)
+    if not any(summary.has_results for summary in history):
+        return _nothing_yet(request, patient)
+    return attachment(render_history(history_report(patient, history)), f"lung-function-history-{pk}.pdf")
+
+
+def _nothing_yet(request: HttpRequest, page: Patient | Session) -> HttpResponse:
+    messages.warning(request, "There is no result to report yet.")
+    return redirect(page)

@@ -1,4 +1,5 @@
 from django import template
+from django.utils.html import format_html
 from django.utils.safestring import SafeString, mark_safe
 from reportlab.graphics.shapes import Drawing
 
@@ -7,7 +8,7 @@ from breathing.report.svg import to_svg
 from breathing.report.table import Row, row_for, signed
 from breathing.spirometry import Measurement
 from breathing.spirometry.measures import MEASURES
-from breathing.spirometry.quality import NOT_ASSESSED
+from breathing.spirometry.quality import Quality
 from patients.calibrations.standing import changes_since, failed_check
 from patients.models import Calibration, Session
 
@@ -39,11 +40,6 @@ def z_scale() -> SafeString:
     return chart(charts.z_scale(), "z-score from −5 to +3")
 
 
-@register.simple_tag
-def not_assessed() -> str:
-    return NOT_ASSESSED
-
-
 @register.filter
 def headline(measurement: Measurement) -> list[Row]:
     shown = [
@@ -52,6 +48,19 @@ def headline(measurement: Measurement) -> list[Row]:
     return [
         row_for(key, value, measurement.intervals.get(key), {}) for key in shown if (value := measurement.measures[key])
     ]
+
+
+@register.filter
+def verdict_tag(quality: Quality) -> SafeString:
+    """One word if FVC and FEV1 fare alike."""
+    verdicts = quality.verdicts
+    if len(set(verdicts.values())) > 1:
+        words, look = ", ".join(f"{MEASURES[key].label} {word}" for key, word in verdicts.items()), "attention"
+    elif quality.worst == "acceptable" and not quality.is_from_curve and not quality.overruled:
+        words, look = "Measured", "good"
+    else:
+        words, look = quality.worst.capitalize(), {"acceptable": "good", "usable": "attention"}.get(quality.worst, "bad")
+    return format_html('<span class="tag {}">{}{}</span>', look, words, ", overruled" * bool(quality.overruled))
 
 
 @register.filter

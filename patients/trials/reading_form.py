@@ -3,28 +3,32 @@
 from typing import Any
 
 from django import forms
+from django.core.files import File
+from django.utils.dateformat import format as format_date
 
 from breathing.errors import Refusal
+from breathing.spirometers import describe_export
+from breathing.spirometry import Test
 from breathing.spirometry.measurement import typed_measurement
 from breathing.spirometry.measures import CAPACITY, MAX_CAPACITY_L, MAX_FLOW_L_S, MEASURES, MIN_CAPACITY_L, TEST_NAMES
-from breathing.tables import MAX_TABLE_BYTES
-from patients.fields import QuantityField
+from patients.exchange import checks
+from patients.fields import QuantityField, SmallFileField
 from patients.models import Session, Trial
 
 _TYPED = ("fvc", "fev1", "pef", "vc")
 
 
-class ReadingForm(forms.Form):
+class ReadingForm(checks.DoubtingForm):
     """A trial's kind, and its spirometer reading as a file or as typed values."""
 
     test = forms.ChoiceField(
         choices=TEST_NAMES, widget=forms.RadioSelect, error_messages={"required": "Select the test."}
     )
     stage = forms.ChoiceField(label="Bronchodilator", choices=Trial.Stage.choices, widget=forms.RadioSelect)
-    spirometer_file = forms.FileField(
+    spirometer_file = SmallFileField(
         label="Spirometer's file",
         required=False,
-        help_text="A CSV of time with volume or flow.",
+        help_text=checks.SPIROMETER_FORMATS,
         error_messages={"empty": "The spirometer's file is empty. Export it again."},
     )
     blow_number = forms.IntegerField(
@@ -40,24 +44,18 @@ class ReadingForm(forms.Form):
     pef = QuantityField("PEF", "L/s", 0.1, MAX_FLOW_L_S, required=False)
     vc = QuantityField("VC", "L", MIN_CAPACITY_L, MAX_CAPACITY_L, required=False)
 
-    def __init__(self, *args: Any, session: Session, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, session: Session, trial: Trial | None = None, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.session = session
-
-    def clean_spirometer_file(self) -> Any:
-        file = self.cleaned_data["spirometer_file"]
-        if file and file.size > MAX_TABLE_BYTES:
-            raise forms.ValidationError(
-                f"This is larger than {MAX_TABLE_BYTES // 10**6} MB. Choose the spirometer's CSV."
-            )
-        return file
+        self.session, self.trial = session, trial
 
     def clean(self) -> None:
         values = self.cleaned_data
         test, entered = values.get("test"), {key: values.pop(key, None) for key in _TYPED}
         typed = values["typed_values"] = {k: v for k, v in entered.items() if v and MEASURES[k].test == test}
-        if not typed or not test or self.errors:
+        if not test or self.errors:
             return
+        if not typed:
+            return self._check_file(test)
         capacity = CAPACITY[test]
         if values["spirometer_file"]:
             self.add_error(capacity, "Give the spirometer's file or type its values, but not both.")
@@ -65,9 +63,46 @@ class ReadingForm(forms.Form):
             self.add_error(capacity, f"Enter {MEASURES[capacity].label} as well.")
         else:
             try:
-                typed_measurement(test, typed)
+                self.raise_doubts(capacity, checks.about_the_values([typed_measurement(test, typed)], self.session))
             except Refusal as refusal:
                 self.add_error(capacity, str(refusal))
+
+    def _check_file(self, test: Test) -> None:
+        upload, number = self.cleaned_data["spirometer_file"], self.cleaned_data["blow_number"]
+        sent_before = self.session.trials.filter(submission=self.cleaned_data.get("submission")).exists()
+        if not upload or sent_before:
+            return
+        paired = bool(self.cleaned_data.get("recording") or (self.trial and self.trial.has_camera))
+        try:
+            self.raise_doubts("spirometer_file", doubts_about(upload, test, self.session, number, paired, self.trial))
+        except Refusal as refusal:
+            self.add_error("spirometer_file", str(refusal))
+
+
+def doubts_about(
+    upload: File, test: Test, session: Session, number: int | None, paired: bool, trial: Trial | None = None
+) -> list[checks.Doubt]:
+    """With no `number`, a pair takes whichever manoeuvre fits its recording, and a lone reading takes them all."""
+    export = describe_export(upload.read(), test)
+    upload.seek(0)
+    readings = export.trials(test)
+    if number and number > len(readings):
+        raise Refusal(f"The file has no manoeuvre {number}: it holds {len(readings)}. Correct the number.")
+    readings = readings[number - 1 : number] if number else readings
+    sittings = [sitting for sitting in export.sittings if any(a is b for a in sitting.trials for b in readings)]
+    if len(readings) > 1 and paired and not all(reading.curve for reading in readings):
+        raise Refusal(f"The file holds {len(readings)} manoeuvres, not all with curves. Give this one's number.")
+    if len(sittings) > 1 and not paired:
+        raise Refusal(f"The file holds {len(sittings)} tests. Use “Import results” on the patient's history page.")
+    doubts = checks.about_the_subject(export.subject, session.patient) + checks.about_the_values(readings, session)
+    if all(sitting.date not in (None, session.date) for sitting in sittings):
+        day = format_date(sittings[-1].date, "j F Y")
+        remedy = "" if paired else " To file it under its own date, use “Import results” on the history page."
+        doubts.append(checks.Doubt(f"The file's test is of {day}, not of this session's day.{remedy}"))
+    stored = [found for reading in readings if (found := checks.stored_as(reading, session.patient, trial))]
+    if stored and (len(stored) == len(readings) or not paired):
+        doubts.append(checks.about_a_repeat(stored[0], session.patient))
+    return doubts
 
 
 class CorrectionForm(ReadingForm):
@@ -75,7 +110,7 @@ class CorrectionForm(ReadingForm):
 
     def __init__(self, trial: Trial, data: Any, files: Any) -> None:
         initial = {"test": trial.test, "stage": trial.stage, "blow_number": trial.blow_number, **trial.typed_values}
-        super().__init__(data, files, initial=initial, session=trial.session)
+        super().__init__(data, files, initial=initial, session=trial.session, trial=trial)
         self._trial = trial
         if not (trial.is_pair or trial.calibrating):
             del self.fields["remove_reading"]

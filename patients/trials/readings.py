@@ -9,17 +9,18 @@ from django.shortcuts import get_object_or_404, redirect, render
 
 from breathing.errors import Refusal
 from breathing.spirometers import parse_export
-from breathing.tables import MAX_TABLE_BYTES
+from patients.exchange.checks import DoubtingForm
+from patients.fields import SmallFileField
 from patients.models import Session, Trial
-from patients.trials.reading_form import ReadingForm
+from patients.trials.reading_form import ReadingForm, doubts_about
 from patients.trials.submit import correct_trial
 
 
 class _RowForm(ReadingForm):
     def __init__(self, trial: Trial, data: Any, files: Any) -> None:
         initial = {"test": trial.test, "stage": trial.stage}
-        super().__init__(data, files, prefix=f"trial{trial.pk}", initial=initial, session=trial.session)
-        self.trial = trial
+        super().__init__(data, files, prefix=f"trial{trial.pk}", initial=initial, session=trial.session, trial=trial)
+        self.target, self.title = trial, f"Trial {trial.number}"
         self.fields["test"].disabled = self.fields["stage"].disabled = True
 
     @property
@@ -27,8 +28,8 @@ class _RowForm(ReadingForm):
         return bool(self.cleaned_data["spirometer_file"] or self.cleaned_data["typed_values"])
 
 
-class _OneFileForm(forms.Form):
-    one_file = forms.FileField(
+class _OneFileForm(DoubtingForm):
+    one_file = SmallFileField(
         label="One file that holds them all",
         required=False,
         help_text="Its manoeuvres go to these trials in order, so it must hold just these.",
@@ -45,14 +46,14 @@ class _OneFileForm(forms.Form):
             if not filled and all(row.is_valid() for row in self._rows):
                 raise forms.ValidationError("Choose a file or type a value for at least one trial.")
             return None
-        tests = {row.trial.test_key for row in self._rows}
+        tests = {row.target.test_key for row in self._rows}
         if filled or len(tests) > 1:
             raise forms.ValidationError(
                 "One file can serve only when the trials are of one test and have no other reading."
             )
-        content = upload.read(MAX_TABLE_BYTES + 1)
+        content = upload.read()
         try:
-            count = len(parse_export(content, tests.pop()))
+            count = len(parse_export(content, test := tests.pop()))
         except Refusal as refusal:
             raise forms.ValidationError(str(refusal)) from refusal
         if count != len(self._rows):
@@ -60,7 +61,10 @@ class _OneFileForm(forms.Form):
                 f"The file holds {count} manoeuvres, for {len(self._rows)} trials. "
                 "Give it to each trial instead, with its number."
             )
-        return ContentFile(content, upload.name)
+        file, session = ContentFile(content, upload.name), self._rows[0].session
+        doubts = [doubt for n in range(1, count + 1) for doubt in doubts_about(file, test, session, n, paired=True)]
+        self.raise_doubts("one_file", doubts)
+        return file
 
 
 def add_readings(request: HttpRequest, pk: int) -> HttpResponse:
@@ -73,9 +77,9 @@ def add_readings(request: HttpRequest, pk: int) -> HttpResponse:
     if form.is_valid() and all(row.is_valid() for row in rows):
         for number, row in enumerate(rows, start=1):
             if one_file := form.cleaned_data["one_file"]:
-                correct_trial(row.trial, spirometer_file=one_file, blow_number=number, typed_values={})
+                correct_trial(row.target, spirometer_file=one_file, blow_number=number, typed_values={})
             elif row.is_filled:
-                correct_trial(row.trial, **row.cleaned_data)
+                correct_trial(row.target, **row.cleaned_data)
         return redirect(session)
     context = {"patient": session.patient, "session": session, "form": form, "rows": rows}
     return render(request, "trials/readings.html", context | {"row_errors": any(row.errors for row in rows)})

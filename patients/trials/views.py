@@ -1,7 +1,5 @@
-from collections.abc import AsyncIterator
 from pathlib import PurePath
 
-from asgiref.sync import sync_to_async
 from django.conf import settings
 from django.contrib import messages
 from django.db.models.fields.files import FieldFile
@@ -13,6 +11,8 @@ from breathing.report import charts
 from breathing.report.picture import as_jpeg, depth_picture
 from breathing.report.table import equations_named, row_for
 from breathing.spirometry import Measurement
+from breathing.spirometry.quality import not_assessed_words
+from patients.downloads import streamed
 from patients.models import Patient, Session, Trial
 from patients.reports.summary import Table, cautions_for, summarise
 from patients.trials import submit
@@ -20,7 +20,6 @@ from patients.trials.forms import TrialForm
 from patients.trials.progress import live_context
 from patients.trials.reading_form import CorrectionForm
 
-_CHUNK_BYTES = 1 << 20
 
 
 def new_trial(request: HttpRequest, pk: int) -> HttpResponse:
@@ -70,7 +69,8 @@ def _shown(trial: Trial, measurement: Measurement) -> dict[str, object]:
         "measurement": measurement,
         "cautions": cautions_for(trial, measurement),
         "table": Table(
-            "Measures", measurement.source, rows, equations_named(predictions, list(measurement.measures)), {}
+            "Measures", measurement.source, rows, equations_named(predictions, list(measurement.measures)), {},
+ not_assessed_words([measurement.quality]),
         ),
     }
     if measurement.curve and (measurement.test == "svc" or "quiet_start" in measurement.keypoints_s):
@@ -109,11 +109,5 @@ def download(request: HttpRequest, pk: int, field: str) -> StreamingHttpResponse
     if not file or not file.storage.exists(file.name or ""):
         raise Http404
 
-    async def chunks() -> AsyncIterator[bytes]:  # under ASGI, a plain iterator would be read whole into memory
-        with await sync_to_async(file.open)("rb"):
-            while chunk := await sync_to_async(file.read)(_CHUNK_BYTES):
-                yield chunk
-
     name = f"trial-{pk}-{field.replace('_', '-')}{PurePath(file.name or '').suffix}"
-    headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(file.size)}
-    return StreamingHttpResponse(chunks(), content_type="application/octet-stream", headers=headers)
+    return streamed(file.storage.open(file.name or ""), name)

@@ -36,6 +36,7 @@ def print_warnings(warnings: Iterable[str]) -> None:
 
 def print_measurement(title: str, measurement: "Measurement") -> None:
     from breathing.spirometry.measures import MEASURES
+    from breathing.spirometry.quality import not_assessed_words
 
     rows = []
     for key, value in measurement.measures.items():
@@ -43,7 +44,8 @@ def print_measurement(title: str, measurement: "Measurement") -> None:
         rows.append([measure.label, measure.format(value), measure.unit, " to ".join(map(measure.format, interval))])
     print_table(title, ["Measure", "Value", "Unit", "95% interval" if measurement.intervals else ""], rows)
     if quality := measurement.quality:
-        print(" ".join([f"FVC is {quality.fvc}. FEV1 is {quality.fev1}.", *quality.reasons]))
+        verdicts = [f"{MEASURES[key].label} is {verdict}." for key, verdict in quality.verdicts.items()]
+        print(" ".join([*verdicts, *quality.reasons, not_assessed_words([quality])]))
     print_warnings(measurement.warnings)
 
 

@@ -1,12 +1,15 @@
 """Commands about spirometers' values. They need no database, and do not load Django."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pft.cli.options import TestName
-from pft.cli.output import AsJson, print_json, print_measurement, print_table
+from pft.cli.output import AsJson, print_json, print_measurement, print_table, print_warnings
+
+if TYPE_CHECKING:
+    from breathing.spirometry import Measurement
 
 commands = typer.Typer()
 _PANEL = "Analysis"
@@ -14,24 +17,52 @@ _PANEL = "Analysis"
 
 @commands.command(rich_help_panel=_PANEL)
 def spirometry(
-    file: Annotated[Path, typer.Argument(help="A spirometer's export.", readable=False)],
+    file: Annotated[Path, typer.Argument(help="ndd XML, GDT, MIR .wsp or a CSV of curves.", readable=False)],
     test: Annotated[TestName | None, typer.Option(help="By default, the curve's shape decides.")] = None,
+    age: Annotated[float | None, typer.Option(help="In years. Grades differ at 6 and under.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure every manoeuvre in a spirometer's file."""
-    from breathing.spirometers import read_export
-    from breathing.spirometry.best import best_of, judged_together
+    from breathing.spirometers import describe_export, export_bytes
+    from breathing.spirometry.best import best_of
+    from breathing.spirometry.grading import judged_together
     from breathing.spirometry.measures import TEST_NAMES
 
-    trials = read_export(file, test.test if test else None)
-    grades = {"fvc": None, "fev1": None} | best_of(trials).grades
-    trials = judged_together(trials)
+    kind = test.test if test else None
+    export = describe_export(export_bytes(file), kind)
+    export.trials(kind)  # which refuses a file with no such test
+    tests = [
+        (sitting, trials)
+        for sitting in export.sittings
+        if (trials := judged_together([trial for trial in sitting.trials if kind in (None, trial.test)], age))
+    ]
+    graded = [
+        (sitting.date and sitting.date.isoformat(), {"fvc": None, "fev1": None} | best_of(trials, age).grades)
+        for sitting, trials in tests
+    ]
+    forced = [entry for entry, (_, trials) in zip(graded, tests, strict=True) if any(t.test == "fvc" for t in trials)]
+    grades = max(reversed(forced or graded), key=lambda entry: entry[0] or "")[1]
+    warnings = export.warnings + ["The file holds several tests. These grades are the latest's."] * (len(forced) > 1)
     if as_json:
-        return print_json({"trials": [trial.summary() for trial in trials], "grades": grades})
-    for number, trial in enumerate(trials, start=1):
-        print_measurement(f"Trial {number}: {TEST_NAMES[trial.test]}", trial)
-    if grades["fvc"]:
-        print(f"Grades, adapted from ATS/ERS 2019: FVC {grades['fvc']}, FEV1 {grades['fev1']}")
+        listed = [
+            trial.summary() | {"warnings": _with_doubts(trial), "date": date, "test_number": number}
+            for number, ((_, trials), (date, _)) in enumerate(zip(tests, graded, strict=True), start=1)
+            for trial in trials
+        ]
+        summaries = [{"date": date, "grades": own} for date, own in graded]
+        return print_json({"trials": listed, "grades": grades, "tests": summaries, "warnings": warnings})
+    for (sitting, trials), (date, own) in zip(tests, graded, strict=True):
+        for number, trial in enumerate(trials, start=1):
+            print_measurement(f"Trial {number}: {TEST_NAMES[trial.test]} {date or ''} {sitting.label}".strip(), trial)
+        if own["fvc"]:
+            print(f"Grades, adapted from ATS/ERS 2019: FVC {own['fvc']}, FEV1 {own['fev1']}")
+    print_warnings(export.warnings)
+
+
+def _with_doubts(trial: "Measurement") -> list[str]:
+    """A program that reads only the warnings must still hear that a trial is not to be used."""
+    quality = trial.quality
+    return [r for fault in ("implausible", "rejected") if quality and (r := quality.reason_for(fault))] + trial.warnings
 
 
 @commands.command(rich_help_panel=_PANEL)

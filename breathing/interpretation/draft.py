@@ -1,0 +1,150 @@
+"""A draft interpretation for the clinician. It decides nothing that a camera value's interval leaves open."""
+
+import math
+from collections.abc import Callable, Mapping
+from itertools import product
+
+from breathing.reference import Prediction
+from breathing.reference.equations import LLN_Z
+from breathing.spirometry.best import Best, Reported
+from breathing.spirometry.measures import MEASURES
+
+USE_A_SPIROMETER = "Confirm with a spirometer."
+_RESPONSE_PERCENT = 10
+_GOLD_RATIO = 0.70
+_PATTERNS = {  # by whether FEV1/FVC is low, then FVC
+    (False, False): "within normal limits",
+    (True, False): "obstruction",
+    (False, True): "possible restriction or non-specific pattern",
+    (True, True): "obstruction with low FVC, a possible mixed pattern",
+}
+
+Predictions = Mapping[str, Prediction]
+
+
+def interpret(pre: Best, post: Best, predictions: Predictions, gold: bool = False) -> list[str]:
+    """One sentence or a few for each finding."""
+    findings = []
+    for stage, best in (("Before the bronchodilator: ", pre), ("After the bronchodilator: ", post)):
+        if words := " ".join(filter(None, [_pattern(best, predictions), _weakness(best), _slow(best, predictions)])):
+            findings.append(stage + words if post.values else words)
+    findings.append(_response(pre, post, predictions))
+    if gold:
+        findings.append(_gold(post, predictions) if pre.blow or post.blow else "")
+    return list(filter(None, findings))
+
+
+def _classes(reported: Reported, classify: Callable[[float], str | bool]) -> list:
+    """The class of each end of the interval: one if they agree. With no interval, that of the value."""
+    return list(dict.fromkeys(map(classify, reported.interval or [reported.value])))
+
+
+def _is_low(reported: Reported, prediction: Prediction) -> list[bool]:
+    return _classes(reported, lambda value: prediction.z(value) < LLN_Z)
+
+
+def severity(z: float) -> str:
+    """Of a finding that is already abnormal, so a normal FEV1 counts as mild."""
+    return "severe" if z < -4 else "moderate" if z < -2.5 else "mild"
+
+
+def _straddles(keys: list[str]) -> str:
+    names = " and ".join(MEASURES[key].label for key in keys)
+    return f"the camera's interval for {names} spans the lower limit of normal. {USE_A_SPIROMETER}"
+
+
+def _pattern(best: Best, predictions: Predictions) -> str:
+    keys = ("fev1_fvc", "fvc", "fev1")
+    if missing := [key for key in keys[1:] if key not in best.values]:
+        tried = best.grades or len(missing) < 2
+        return f"No pattern is given, as there is no usable {MEASURES[missing[0]].label}." if tried else ""
+    if not all(key in predictions for key in keys):
+        return "No pattern is given, as the reference equations do not cover this patient."
+    low = {key: _is_low(best.values[key], predictions[key]) for key in keys}
+    if len(low["fev1_fvc"]) > 1:
+        patterns = " or ".join(_PATTERNS[case] for case in product(low["fev1_fvc"], low["fvc"][:1]))
+        either = f" It may be {patterns}." if len(low["fvc"]) == 1 else ""
+        undecided = [key for key in keys[:2] if len(low[key]) > 1]
+        fev1 = " FEV1 is low." if low["fev1"] == [True] else ""
+        return f"Undecided: {_straddles(undecided)}{either}{fev1}"
+    obstructed, words = low["fev1_fvc"][0], []
+    if len(low["fvc"]) > 1:
+        words.append("Obstruction." if obstructed else "FEV1/FVC is within normal limits.")
+        words.append(f"Whether FVC is low is undecided: {_straddles(['fvc'])}")
+    elif obstructed or low["fvc"][0]:
+        words.append(f"{_capitalised(_PATTERNS[obstructed, low['fvc'][0]])}.")
+        words.append("Total lung capacity is needed to tell." * low["fvc"][0])
+    elif len(low["fev1"]) > 1:
+        return f"FEV1/FVC and FVC are within normal limits. Whether FEV1 is low is undecided: {_straddles(['fev1'])}"
+    elif low["fev1"][0]:
+        words.append("FEV1 alone is low.")
+    else:
+        return "Within normal limits."
+    if obstructed or low["fev1"] == [True]:
+        words.append(_severity(best.values["fev1"], predictions["fev1"]))
+    return " ".join(filter(None, words))
+
+
+def _capitalised(words: str) -> str:
+    return words[0].upper() + words[1:]
+
+
+def _severity(fev1: Reported, prediction: Prediction) -> str:
+    grades = _classes(fev1, lambda value: severity(prediction.z(value)))
+    if len(grades) > 1:
+        return f"Severity is undecided, {grades[1]} to {grades[0]} within the camera's interval. {USE_A_SPIROMETER}"
+    return f"Severity by FEV1: {grades[0]}."
+
+
+def _weakness(best: Best) -> str:
+    poor = [f"{MEASURES[key].label} grade {grade}" for key, grade in best.grades.items() if grade in "DEU"]
+    return f"The test's quality is poor ({', '.join(poor)}), so read this with caution." if poor else ""
+
+
+def _slow(best: Best, predictions: Predictions) -> str:
+    if "vc" not in best.values or "vc" not in predictions:
+        return ""
+    low = _is_low(best.values["vc"], predictions["vc"])
+    if len(low) > 1:
+        return f"Whether slow VC is low is undecided: {_straddles(['vc'])}"
+    return "Slow VC is low." if low[0] else "Slow VC is within normal limits."
+
+
+def _response(pre: Best, post: Best, predictions: Predictions) -> str:
+    """A rise of over 10% of the predicted value, in FEV1 or FVC."""
+    compared = [key for key in ("fev1", "fvc") if key in pre.values and key in post.values]
+    if not compared:
+        return ""
+    if not all(key in predictions for key in compared):
+        return "The bronchodilator response is not judged, as it needs a predicted value."
+    outcomes, changes = [], []
+    for key in compared:
+        before, after, prediction = pre.values[key], post.values[key], predictions[key]
+        change = prediction.percent(after.value - before.value)
+        doubt = prediction.percent(math.hypot(before.half_width, after.half_width))
+        outcomes.append({round(end, 6) > _RESPONSE_PERCENT for end in (change - doubt, change + doubt)})
+        changes.append(f"{MEASURES[key].label} {change:+.1f}%" + f" ± {doubt:.1f}%" * bool(doubt))
+    figures = f"({', '.join(changes)} of predicted)"
+    if {True} in outcomes:
+        return f"Significant bronchodilator response {figures}."
+    if {True, False} in outcomes:
+        return f"The bronchodilator response is undecided {figures}: the interval spans 10%. {USE_A_SPIROMETER}"
+    return f"No significant bronchodilator response {figures}."
+
+
+def _gold(post: Best, predictions: Predictions) -> str:
+    if "fev1_fvc" not in post.values or "fev1" not in predictions:
+        return "GOLD: not graded, as it needs FEV1 and FVC after a bronchodilator, and a predicted FEV1."
+    below = _classes(post.values["fev1_fvc"], lambda ratio: round(ratio, 6) < _GOLD_RATIO)
+    if len(below) > 1:
+        return f"GOLD: undecided, as the camera's interval for FEV1/FVC spans 0.70. {USE_A_SPIROMETER}"
+    if not below[0]:
+        return "GOLD: no grade, as FEV1/FVC after the bronchodilator is not under 0.70."
+
+    def gold_grade(fev1: float) -> str:
+        return str(1 + sum(round(predictions["fev1"].percent(fev1), 6) < limit for limit in (80, 50, 30)))
+
+    grades = _classes(post.values["fev1"], gold_grade)
+    if len(grades) > 1:
+        return f"GOLD: undecided, grade {grades[1]} to {grades[0]} within the camera's interval. {USE_A_SPIROMETER}"
+    return f"GOLD grade {grades[0]}, if the diagnosis is COPD."

@@ -1,0 +1,85 @@
+"""A patient's visits over time: the charts, and the longitudinal report."""
+
+import datetime
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from reportlab.graphics.shapes import Drawing
+from reportlab.lib.units import mm
+from reportlab.platypus import Flowable, Table
+
+from breathing.interpretation import Course, Visit
+from breathing.reference.equations import LLN_Z
+from breathing.report import fonts, plot
+from breathing.report.plot import GREY, MAIN, Axis, Plot, Stroke, even_axis
+from breathing.report.sheets import FLUSH, HEADING, RULED, SMALL, Sheets, build, header, words
+
+KEY = (
+    "Best values of each session, before any bronchodilator. Hollow points are the camera's, with their 95% "
+    "interval. The shaded band is the normal range."
+)
+_TITLE = "Lung function over time"
+
+
+def in_litres(course: Course, width: float = 72 * mm, height: float = 36 * mm) -> Drawing:
+    return _trend(f"{course.label} (L)", course.visits, lambda _, litres: litres, width, height)
+
+
+def in_z_scores(course: Course, width: float = 72 * mm, height: float = 36 * mm) -> Drawing | None:
+    visits = [visit for visit in course.visits if visit.prediction]
+
+    def z(visit: Visit, litres: float) -> float:
+        return visit.prediction.z(litres) if visit.prediction else np.nan
+
+    return _trend(f"{course.label} z-score", visits, z, width, height) if visits else None
+
+
+def _trend(
+    title: str, visits: Sequence[Visit], scale: Callable[[Visit, float], float], width: float, height: float
+) -> Drawing:
+    days = [float(visit.day.toordinal()) for visit in visits]
+    values = [scale(visit, visit.value) for visit in visits]
+    intervals = [[scale(visit, end) for end in visit.interval or []] for visit in visits]
+    normal = [
+        (day, *(scale(visit, max(0.0, visit.prediction.at_z(z))) for z in (LLN_Z, -LLN_Z)))
+        for day, visit in zip(days, visits, strict=True)
+        if visit.prediction
+    ]
+    extremes = [*values, *(end for interval in intervals for end in interval), *(low for _, low, _ in normal)]
+    margin = max(3.0, 0.12 * (days[-1] - days[0]))
+    tick_days = sorted({round(day) for day in np.linspace(days[0], days[-1], 3)})
+    ticks = [(float(day), f"{(on := datetime.date.fromordinal(day)).day} {on:%b %Y}") for day in tick_days]
+    x = Axis("", days[0] - margin, days[-1] + margin, ticks)
+    chart = Plot(width, height, x, even_axis(title, min(extremes) - 0.2, max(extremes) + 0.3, 6))
+    if normal:
+        chart.band(*zip((x.low, *normal[0][1:]), *normal, (x.high, *normal[-1][1:]), strict=True))
+    chart.line(days, values, Stroke(MAIN.colour, 1))
+    for day, value, interval in zip(days, values, intervals, strict=True):
+        chart.line([day] * len(interval), interval, Stroke(GREY, 1.2))
+        chart.dot(day, value, filled=not interval)
+    chart.legend("Camera", filled=False)
+    chart.legend("Spirometer")
+    return chart.drawing
+
+
+@dataclass(frozen=True)
+class History(Sheets):
+    courses: list[Course]
+    table: list[list[str]]  # headings, then a row for each session
+    findings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def render_history(history: History) -> bytes:
+    half = history.width / 2
+    size = (half - plot.LEFT - plot.RIGHT, 26 * mm)
+    story: list[Flowable] = [*header(history, _TITLE), words("Change", HEADING), *map(words, history.findings)]
+    story += [
+        Table([[in_litres(course, *size), in_z_scores(course, *size) or ""]], [half] * 2, style=FLUSH)
+        for course in history.courses
+    ]
+    story += [words(" ".join([KEY, *history.notes]), SMALL), words("Sessions", HEADING.clone("s", keepWithNext=0))]
+    style = [*RULED, ("FONT", (0, 1), (-1, -1), fonts.REGULAR, 7.5)]
+    story.append(Table(history.table, ["*"] * len(history.table[0]), repeatRows=1, style=style))
+    return build(history, _TITLE, story, "A summary, not signed")

@@ -1,0 +1,89 @@
+"""How well a set of trials agrees, and what the operator should do next. Adapted from ATS/ERS 2019."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from breathing.spirometry.measurement import Measurement
+from breathing.spirometry.measures import MEASURES, Test
+from breathing.spirometry.quality import JUDGED, Verdict, over
+
+WANTED, MOST_TRIALS = 3, 8
+_COUNTS = {1: "One more good", 2: "Two more good", 3: "Three good"}
+
+Judged = Sequence[tuple[float | None, Verdict]]
+
+
+def _is_young(age_years: float | None) -> bool:
+    return age_years is not None and age_years <= 6
+
+
+def _gap_limits_l(largest_l: float, age_years: float | None) -> list[float]:
+    """The largest gaps for grades A and B, C, and D."""
+    if _is_young(age_years):
+        return [max(limit_l, 0.1 * largest_l) for limit_l in (0.1, 0.15, 0.2)]
+    return [0.15, 0.2, 0.25]
+
+
+def judged_together(trials: Sequence[Measurement], age_years: float | None = None) -> list[Measurement]:
+    """A blow with no plateau has still reached its end if it matches or beats the largest earlier FVC.
+
+    Give the trials in the order they were done. The camera's are compared apart from the spirometer's.
+    """
+    judged: list[Measurement] = []
+    largest_l: dict[bool, float] = {}
+    for trial in trials:
+        quality, by_camera = trial.quality, trial.source == "camera"
+        if quality and quality.fvc:
+            earlier_l = largest_l.get(by_camera)
+            repeats = earlier_l and not over(earlier_l - trial.capacity_l, _gap_limits_l(earlier_l, age_years)[0])
+            if repeats and "early_stop" in quality.faults:
+                trial = replace(trial, quality=quality.without_fault("early_stop"))
+            if quality.fvc != "unusable":
+                largest_l[by_camera] = max(trial.capacity_l, earlier_l or 0.0)
+        judged.append(trial)
+    return judged
+
+
+def values_judged(trials: Sequence[Measurement], key: str) -> Judged:
+    return [(t.measures[key], t.quality.verdicts[key]) for t in trials if t.quality and t.quality.is_from_curve]
+
+
+def _acceptable(values: Judged) -> list[float]:
+    return sorted((value for value, verdict in values if value and verdict == "acceptable"), reverse=True)
+
+
+def grade(values: Judged, age_years: float | None = None) -> str:
+    acceptable = _acceptable(values)
+    if not acceptable:
+        return "U" if any(verdict == "usable" for _, verdict in values) else "F"
+    if len(acceptable) > 1:
+        letters = ("A" if len(acceptable) >= WANTED else "B", "C", "D")
+        for letter, limit_l in zip(letters, _gap_limits_l(acceptable[0], age_years), strict=True):
+            if not over(acceptable[0] - acceptable[1], limit_l):
+                return letter
+    return "E"
+
+
+def _disagreement(key: str, acceptable: list[float], age_years: float | None) -> str:
+    if len(acceptable) < 2:
+        return ""
+    if key == "vc":
+        limit_l = min(0.1 if _is_young(age_years) else 0.15, 0.1 * acceptable[0])
+    else:
+        limit_l = _gap_limits_l(acceptable[0], age_years)[0]
+    if not over(gap_l := acceptable[0] - acceptable[1], limit_l):
+        return ""
+    return f"The two largest {MEASURES[key].label}s differ by {gap_l:.3f} L (limit {limit_l:.3f} L)."
+
+
+def what_is_missing(trials: Sequence[Measurement], test: Test, age_years: float | None = None) -> str:
+    """Advice for the operator. It is empty once three acceptable trials include two that agree."""
+    acceptable = {key: _acceptable(values_judged(trials, key)) for key in JUDGED[test]}
+    gaps = [gap for key, values in acceptable.items() if (gap := _disagreement(key, values, age_years))]
+    more = max(WANTED - min(map(len, acceptable.values())), int(bool(gaps)))
+    if more <= 0:
+        return ""
+    if len(trials) >= MOST_TRIALS:
+        return " ".join([f"Stop here: {len(trials)} trials are as many as a patient should do.", *gaps])
+    noun = ("blow" if test == "fvc" else "slow breath") + "s" * (more > 1)
+    return " ".join([f"{_COUNTS[more]} {noun} needed.", *gaps])

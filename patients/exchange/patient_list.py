@@ -1,0 +1,177 @@
+"""Read a list of patients from a CSV, as clinics' systems and spreadsheets write them."""
+
+import calendar
+import csv
+import datetime
+import io
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from breathing import tables
+from breathing.errors import Refusal
+from patients.models.patient import searchable
+
+MAX_PATIENTS = 5000
+CODE_PAGES = {
+    "cp1252": "Western European (Windows)", "cp1250": "Central European", "cp1251": "Cyrillic", "cp1253": "Greek",
+    "cp1254": "Turkish", "cp850": "Western European (DOS)", "mac_roman": "Western European (Mac)",
+    "gb18030": "Simplified Chinese", "big5": "Traditional Chinese", "cp932": "Japanese", "cp949": "Korean",
+}  # fmt: skip
+DateOrder = Literal["dmy", "mdy"]
+
+_NAME = "The patient list"
+_HEADINGS = {  # without case, accents, spaces or punctuation; the earlier a spelling, the more it is trusted
+    "record_number": "recordnumber recordno mrn medicalrecordnumber hospitalnumber hospitalno patientid patientnumber "
+    "patientno patid nhsnumber nhsno chartnumber patientennummer patientennr patnr ipp nhc record identifier id number",
+    "family_name": "familyname surname lastname last lname nachname familienname nomdefamille nom apellidos apellido "
+    "cognome achternaam efternamn nazwisko",
+    "given_name": "givenname givennames firstname firstnames forename forenames first fname vorname prenom nombre nome "
+    "voornaam fornamn imie",
+    "name": "name fullname patientname patient",
+    "birth_date": "dateofbirth birthdate dob born birthday geburtsdatum gebdatum datedenaissance fechadenacimiento "
+    "fechanacimiento datadinascita geboortedatum fodelsedatum dataurodzenia",
+    "sex": "sexatbirth birthsex sex geschlecht sexe sexo sesso geslacht kon plec gender",
+}
+_LABELS = {"record_number": "record number", "family_name": "family name", "birth_date": "date of birth", "sex": "sex"}
+_SEXES = {
+    **dict.fromkeys("f female woman w weiblich femme feminin mujer femenino femmina v vrouw k kvinna kobieta".split(), "F"),
+    **dict.fromkeys("m male man mannlich homme masculin hombre masculino maschio mezczyzna".split(), "M"),
+}
+_MONTHS = {name[:3].lower(): number for number, name in enumerate(calendar.month_abbr) if name}
+_CLOCK = re.compile(r"[T ]\s*\d{1,2}:\d\d.*")
+
+
+class Entry(NamedTuple):
+    line: int
+    record_number: str
+    family_name: str
+    given_name: str
+    birth_date: datetime.date | None
+    sex: str
+    problem: str
+
+
+@dataclass(frozen=True)
+class PatientList:
+    entries: list[Entry]
+    ambiguous_date: str  # an example, where nothing says whether the day or the month comes first
+    legacy_text: bool  # not Unicode, so its letters rest on the choice of code page
+
+
+def read_patient_list(data: bytes, order: DateOrder | None = None, code_page: str = "cp1252") -> PatientList:
+    text = tables.decode(data, _NAME)
+    legacy = not data.isascii() and text == data.decode("cp1252", "replace")
+    columns, rows = _table(data.decode(code_page, "replace") if legacy else text)
+    if not rows:
+        raise Refusal(f"{_NAME} has headings but no patients. Export it again.")
+    dates = [row.cell(columns["birth_date"]) for row in rows]
+    example = ""
+    readings = {text: [_date(text, candidate) for candidate in ("dmy", "mdy")] for text in dates}
+    shown = {index for both in readings.values() for index in (0, 1) if both[index] and not both[1 - index]}
+    if len(shown) == 1:  # some date can only be read one way
+        order = "mdy" if shown.pop() else "dmy"
+    else:
+        example = next((text for text, both in readings.items() if both[0] != both[1]), "")
+    return PatientList([_entry(row, columns, order, bool(example)) for row in rows], example, legacy)
+
+
+def _plain(text: str) -> str:
+    return "".join(filter(str.isalnum, searchable(re.sub(r"\(.*?\)|\[.*?\]", "", text[:100]))))
+
+
+def _columns(cells: list[str]) -> dict[str, int]:
+    plain = [_plain(cell) for cell in cells]
+    columns = {}
+    for role, spellings in _HEADINGS.items():
+        if found := next((spelling for spelling in spellings.split() if spelling in plain), None):
+            if plain.count(found) > 1:
+                raise Refusal(f"{_NAME} has two columns headed “{cells[plain.index(found)]}”. Remove one.")
+            columns[role] = plain.index(found)
+    if "name" in columns and "given_name" in columns:  # as in German: Name, Vorname
+        columns.setdefault("family_name", columns["name"])
+    return columns
+
+
+def _table(text: str) -> tuple[dict[str, int], list[tables.Row]]:
+    text = unicodedata.normalize("NFC", text).translate(dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0")))
+    lines = io.StringIO(text, newline=None).readlines()
+    candidates = [
+        (_columns(next(csv.reader([line[:10_000]], delimiter=mark, skipinitialspace=True), [])), index, mark)
+        for index, line in enumerate(lines[:30])
+        for mark in ",;\t|"
+    ]
+    columns, start, mark = max(candidates, key=lambda candidate: len(candidate[0]), default=({}, 0, ","))
+    named = columns.keys() | ({"family_name"} if "name" in columns else set())
+    if missing := [label for role, label in _LABELS.items() if role not in named]:
+        raise Refusal(
+            f"{_NAME} has no column for {' or '.join(missing)}. Give it the headings Record number, Family name, "
+            "Given name, Date of birth and Sex."
+        )
+    reader = csv.reader(lines[start + 1 :], delimiter=mark, skipinitialspace=True, strict=False)
+    rows: list[tables.Row] = []
+    try:
+        for cells in reader:
+            row = tables.Row(start + 1 + reader.line_num, [_cell(cell) for cell in cells[: tables.MAX_COLUMNS]])
+            if any(row.cells) and _plain(row.cell(columns["birth_date"])) not in _HEADINGS["birth_date"].split():
+                rows.append(row)
+            if len(rows) > MAX_PATIENTS:
+                raise Refusal(f"{_NAME} has more than {MAX_PATIENTS:,} patients. Split it into several files.")
+    except csv.Error as error:
+        raise Refusal(f"{_NAME} has an unclosed quote near line {start + 1 + reader.line_num}. Correct it.") from error
+    return columns, rows
+
+
+def _cell(cell: str) -> str:
+    """Without a spreadsheet's guards, as in ="007"."""
+    return " ".join(re.sub(r'^="(.*)"$', r"\1", cell.strip()).split())
+
+
+def _entry(row: tables.Row, columns: dict[str, int], order: DateOrder | None, ambiguous: bool) -> Entry:
+    cell = {role: row.cell(index) for role, index in columns.items()}
+    family, given, problems = cell.get("family_name", ""), cell.get("given_name", ""), []
+    if "family_name" not in columns:
+        family, comma, given = (part.strip() for part in cell["name"].partition(","))
+        if not comma and " " in family:
+            problems.append("write the name as “Family, Given”, or in two columns")
+    number, sex = cell["record_number"].removeprefix("'"), _SEXES.get(_plain(cell["sex"]), "")
+    born = _date(cell["birth_date"], order or "dmy")
+    if not 0 < len(number) <= 40:
+        problems.append("the record number is missing or too long")
+    elif re.fullmatch(r"\d[.,]\d+E\+\d+", number, re.IGNORECASE):
+        problems.append(f"a spreadsheet has shortened the record number to {number}; save that column as text")
+    if not family or max(len(family), len(given)) > 100:
+        problems.append("the family name is missing, or a name is too long")
+    elif "\ufffd" in family + given:
+        problems.append("the name has letters that cannot be read; save the file as UTF-8")
+    if ambiguous and order is None and born != _date(cell["birth_date"], "mdy"):
+        born = None
+        problems.append(f"“{cell['birth_date']}” can be read day first or month first")
+    elif born is None:
+        problems.append(f"“{cell['birth_date'][:30]}” is not a date of birth with a four-digit year, from 1900 to today")
+    if not sex:
+        problems.append(f"the sex “{cell['sex'][:20]}” is not female or male")
+    problem = "; ".join(problems)
+    return Entry(row.line, number[:40], family[:100], given[:100], born, sex, problem[:1].upper() + problem[1:])
+
+
+def _date(text: str, order: DateOrder) -> datetime.date | None:
+    text = _CLOCK.sub("", unicodedata.normalize("NFKC", text[:60])).lower().strip()
+    parts = re.findall(r"\d+|[a-z]{3,}", text)
+    if len(parts) == 1 and len(text) == 8:
+        year_first = text[:2] in ("19", "20") and text[4:6] <= "12"
+        parts = [text[:4], text[4:6], text[6:]] if year_first else [text[:2], text[2:4], text[4:]]
+    if len(parts) != 3:
+        return None
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        year, month, day = parts
+    elif parts[0].isalpha() or (order == "mdy" and not parts[1].isalpha()):
+        month, day, year = parts
+    else:
+        day, month, year = parts
+    try:
+        date = datetime.date(int(year), _MONTHS.get(month[:3]) or int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+    return date if len(year) == 4 and datetime.date(1900, 1, 1) <= date <= datetime.date.today() else None

@@ -1,0 +1,135 @@
+"""Register the patients of a list, after a preview."""
+
+import hashlib
+from collections import Counter
+from typing import Any, NamedTuple
+from uuid import UUID
+
+from django import forms
+from django.conf import settings
+from django.contrib import messages
+from django.db import transaction
+from django.db.models.functions import Lower
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+
+from breathing.errors import Refusal
+from patients.exchange.patient_list import CODE_PAGES, MAX_PATIENTS, Entry, read_patient_list
+from patients.fields import SmallFileField
+from patients.models import HeldFile, Patient
+from patients.models.patient import searchable
+
+_SHOWN = 200
+
+
+class _UploadForm(forms.Form):
+    file = SmallFileField(
+        label="Patient list",
+        help_text="A CSV with columns for record number, family name, given name, date of birth and sex. "
+        f"Up to {MAX_PATIENTS:,} patients.",
+    )
+
+    def clean_file(self) -> Any:
+        try:
+            read_patient_list(self.cleaned_data["file"].read())
+        except Refusal as refusal:
+            raise forms.ValidationError(str(refusal)) from refusal
+        return self.cleaned_data["file"]
+
+
+class _ChoicesForm(forms.Form):
+    order = forms.ChoiceField(
+        label="How are the dates written?",
+        choices={"dmy": "Day first", "mdy": "Month first"},
+        widget=forms.RadioSelect,
+        required=False,
+    )
+    code_page = forms.ChoiceField(
+        label="Alphabet",
+        choices=CODE_PAGES,
+        required=False,
+        help_text="The file is not Unicode. If letters in the names below look wrong, choose another.",
+    )
+
+
+class _Row(NamedTuple):
+    entry: Entry
+    left_out: str
+    known: bool = False  # left out for being registered already, which is no fault
+
+
+def choose_file(request: HttpRequest) -> HttpResponse:
+    form = _UploadForm(request.POST or None, request.FILES or None)
+    if form.is_valid():
+        return redirect("preview_patients", HeldFile.hold(request, form.cleaned_data["file"]).pk)
+    return render(request, "exchange/choose_patients.html", {"form": form})
+
+
+def preview(request: HttpRequest, pk: UUID) -> HttpResponse:
+    form = _ChoicesForm(request.POST or None)
+    chosen = {name: value for name, value in form.cleaned_data.items() if value} if form.is_valid() else {}
+    with transaction.atomic():
+        held = HeldFile.objects.select_for_update().filter(pk=pk, owner=request.user.pk, patient=None).first()
+        if held is None:
+            messages.warning(request, "That list has been imported already, or its preview has expired.")
+            return redirect("home")
+        try:
+            listed = read_patient_list(bytes(held.content), **chosen)
+        except Refusal as refusal:  # in this alphabet, even the headings are lost
+            form.add_error("code_page", str(refusal))
+            listed = read_patient_list(bytes(held.content))
+        rows = _judged(listed.entries)
+        new = [row.entry for row in rows if not row.left_out]
+        shown = hashlib.sha256(repr(new).encode()).hexdigest()  # only what was previewed is ever saved
+        undecided = bool(listed.ambiguous_date) and "order" not in chosen
+        if request.POST.get("register") == shown and not undecided and not form.errors:
+            Patient.objects.bulk_create(map(_patient, new), batch_size=500)
+            held.delete()
+            messages.success(request, f"Registered: {len(new)}. Left out: {len(rows) - len(new)}.")
+            return redirect("home")
+    rows.sort(key=lambda row: not row.left_out or row.known)
+    context = {"form": form, "listed": listed, "entries": rows[:_SHOWN], "unlisted": max(0, len(rows) - _SHOWN)}
+    context |= {"new": len(new), "left_out": len(rows) - len(new), "shown": shown, "undecided": undecided}
+    return render(request, "exchange/preview_patients.html", context)
+
+
+def _patient(entry: Entry) -> Patient:
+    fields = {name: value for name, value in entry._asdict().items() if name not in ("line", "problem")}
+    patient = Patient(**fields, simulated=settings.DEMO)
+    patient.index_for_search()
+    return patient
+
+
+def _person(person: Entry | Patient) -> tuple:
+    return searchable(person.family_name), searchable(person.given_name), person.birth_date
+
+
+def _judged(entries: list[Entry]) -> list[_Row]:
+    numbers = [entry.record_number.lower() for entry in entries]
+    by_number, by_person = {}, {}
+    for first in range(0, len(entries), 500):
+        some = entries[first : first + 500]
+        wanted = {spelling for e in some for spelling in (e.record_number, e.record_number.lower())}
+        registered = Patient.objects.annotate(number=Lower("record_number")).filter(number__in=wanted)
+        by_number |= {patient.record_number.lower(): patient for patient in registered}
+        by_person |= {_person(p): p for p in Patient.objects.filter(birth_date__in={e.birth_date for e in some})}
+    variants = Counter(number for number, _ in {(n, (_person(e), e.sex)) for n, e in zip(numbers, entries, strict=True)})
+    rows, earlier = [], {}
+    for number, entry in zip(numbers, entries, strict=True):
+        holder, namesake = by_number.get(number), by_person.get(_person(entry))
+        if entry.problem:
+            rows.append(_Row(entry, f"{entry.problem}."))
+        elif holder and _person(holder) == _person(entry):
+            rows.append(_Row(entry, "Already registered.", True))
+        elif holder:
+            rows.append(_Row(entry, f"This record number belongs to {holder.name}, whose details differ."))
+        elif namesake:
+            rows.append(_Row(entry, f"The same name and date of birth are registered as {namesake.record_number}."))
+        elif variants[number] > 1:
+            rows.append(_Row(entry, "The list gives this record number to different people."))
+        elif _person(entry) in earlier:
+            rows.append(_Row(entry, f"The same person is on line {earlier[_person(entry)]}."))
+        else:
+            earlier[_person(entry)] = entry.line
+            rows.append(_Row(entry, ""))
+    return rows

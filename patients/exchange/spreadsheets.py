@@ -1,0 +1,94 @@
+"""Results and curves as CSV."""
+
+import csv
+import io
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from typing import IO, Any
+
+from breathing.spirometry import Measurement
+from breathing.spirometry.measures import MEASURES
+from patients.reports.summary import Summary
+
+Record = dict[str, Any]
+FORMAT_VERSION = 1
+RESULT_COLUMNS = [
+    "row", "trial", "stage", "measure", "unit", "value", "source", "interval_low", "interval_high", "method",
+    "quality", "faults", "grade", "reference", "predicted", "lln", "z_score", "percent_predicted", "simulated",
+    "format_version",
+]  # fmt: skip
+CURVE_COLUMNS = ["trial", "test", "stage", "source", "simulated", "time_s", "volume_l", "flow_l_s"]
+IDENTITY_COLUMNS = ["record_number", "family_name", "given_name", "birth_date", "sex", "date", "session"]
+BODY_COLUMNS = ["age_years", "height_cm", "weight_kg"]
+
+
+def inert(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets an apostrophe. Numbers are left as they are."""
+    if isinstance(value, float):
+        return round(value, 4)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, str):
+        return value
+    start = unicodedata.normalize("NFKC", value).lstrip()[:1]
+    return f"'{value}" if start in ("=", "+", "-", "@") or value[:1] in ("\t", "\r", "\n") else value
+
+
+class CsvWriter:
+    """UTF-8 with a byte-order mark, which Excel needs. Text is quoted, so that no separator can split a cell."""
+
+    def __init__(self, file: IO[bytes], columns: list[str]) -> None:
+        self._file, self._columns = file, columns
+        file.write(("\ufeff" + ",".join(columns) + "\r\n").encode())
+
+    def write(self, records: Iterable[Mapping[str, Any]]) -> None:
+        rows = ([inert(record.get(column)) for column in self._columns] for record in records)
+        csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
+        self._file.write(text.getvalue().encode())
+
+
+def identity_of(summary: Summary) -> Record:
+    session, patient = summary.session, summary.session.patient
+    return {name: getattr(patient, name) for name in IDENTITY_COLUMNS[:5]} | {
+        "date": session.date,
+        "session": session.pk,
+        "age_years": round(session.age_years, 2),
+        "height_cm": session.height_cm,
+        "weight_kg": session.weight_kg,
+    }
+
+
+def results_of(summary: Summary) -> Iterator[Record]:
+    """A row for each best value, then one for each value of each trial that counts."""
+
+    def record(key: str, value: float, interval: list[float] | None, trial: Measurement) -> Record:
+        low, high = interval or (None, None)
+        found = {"measure": key, "unit": MEASURES[key].unit, "value": value, "interval_low": low, "interval_high": high}
+        found |= {"source": trial.source, "method": trial.method, "simulated": summary.simulated}
+        if prediction := summary.predictions.get(key):
+            found |= {"reference": prediction.equation, "predicted": prediction.predicted, "lln": prediction.lln}
+            found |= {"z_score": prediction.z(value), "percent_predicted": prediction.percent(value)}
+        return found | {"format_version": FORMAT_VERSION}
+
+    for stage, best in (("pre", summary.pre), ("post", summary.post)):
+        for key, reported in best.values.items():
+            about = {"row": "best", "stage": stage, "grade": best.grades.get(key)}
+            yield record(key, reported.value, reported.interval, reported.trial) | about
+    for trial, counted in summary.trials:
+        for key, value in counted.measures.items() if counted else ():
+            if counted and value is not None:
+                judged = {"row": "trial", "trial": trial.number, "stage": trial.stage}
+                if quality := counted.quality:
+                    judged |= {"quality": quality.verdicts.get(key, quality.worst), "faults": " ".join(quality.faults)}
+                yield record(key, value, counted.intervals.get(key), counted) | judged
+
+
+def curves_of(summary: Summary) -> Iterator[Record]:
+    """Exhalation is positive, and volume is zero at full inspiration."""
+    for trial, counted in summary.trials:
+        if counted and (curve := counted.curve):
+            about = {"trial": trial.number, "test": trial.test, "stage": trial.stage, "source": counted.source}
+            about["simulated"] = summary.simulated
+            samples = (curve.time_s - curve.time_s[0]).tolist(), curve.exhaled_l.tolist(), curve.flow_l_s.tolist()
+            for time_s, volume_l, flow_l_s in zip(*samples, strict=True):
+                yield about | {"time_s": time_s, "volume_l": volume_l, "flow_l_s": flow_l_s}

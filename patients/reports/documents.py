@@ -1,0 +1,98 @@
+"""Gather what the PDFs print."""
+
+from typing import Any
+
+from django.utils import timezone
+from django.utils.dateformat import format as format_date
+
+from breathing.report.pdf import Report
+from breathing.report.table import signed
+from breathing.report.trends import History
+from breathing.spirometry.measures import MEASURES
+from patients.models import Clinic, Patient, Trial
+from patients.reports.history import changes_in, courses_of
+from patients.reports.summary import Summary
+
+_OVER_TIME = ("fev1", "fvc", "fev1_fvc", "vc")
+
+
+def sheets_for(patient: Patient, details: dict[str, str], simulated: bool) -> dict[str, Any]:
+    """The fields of `breathing.report.sheets.Sheets`."""
+    clinic = Clinic.current()
+    about = {
+        "Record number": patient.record_number,
+        "Date of birth": format_date(patient.birth_date, "j F Y"),
+        "Sex at birth": patient.get_sex_display(),
+    }
+    return {
+        "clinic": clinic.name,
+        "address": clinic.address,
+        "logo": bytes(clinic.logo) if clinic.logo else None,
+        "paper": clinic.paper,
+        "patient": patient.name,
+        "identity": patient.record_number,
+        "details": about | details,
+        "simulated": simulated or patient.simulated,
+    }
+
+
+def session_report(summary: Summary) -> Report:
+    session, patient = summary.session, summary.session.patient
+    details = {
+        "Age": f"{int(10 * session.age_years) / 10:.1f} years",
+        "Ethnic group": patient.get_ethnicity_display() or "Not recorded",
+        "Test date": format_date(session.date, "j F Y"),
+        "Height": f"{session.height_cm:g} cm",
+        "Weight": f"{session.weight_kg:g} kg",
+        "BMI": f"{session.weight_kg / (session.height_cm / 100) ** 2:.1f} kg/m²",
+        "Operator": str(session.operator or "Not recorded"),
+    }
+    used = {trial.result.calibration for trial, counted in summary.trials if counted and trial.result}
+    if calibrations := sorted(filter(None, used), key=lambda calibration: calibration.pk):
+        last_pair = calibrations[-1].trials.latest("session__date")
+        details["Camera calibrated"] = format_date(last_pair.session.date, "j F Y")
+    warnings = list(summary.cautions)
+    if unfinished := [str(trial.number) for trial, counted in summary.trials if not counted and not trial.withdrawn]:
+        warnings.append(f"Not included, as there is no result: trial {', '.join(unfinished)}.")
+    return Report(
+        summary.pre,
+        summary.post,
+        predictions=summary.predictions,
+        trials={
+            f"Trial {trial.number}" + " (post)" * (trial.stage == Trial.Stage.POST): counted
+            for trial, counted in summary.trials
+            if counted
+        },
+        warnings=warnings,
+        comments=session.comments,
+        interpretation="\n".join(summary.interpretation),
+        **sheets_for(patient, details, summary.simulated),
+    )
+
+
+def history_report(patient: Patient, history: list[Summary]) -> History:
+    courses, equation = courses_of(history), history[0].session.equation
+    table = [["Date", *(f"{MEASURES[key].label} (z)" for key in _OVER_TIME), "Grades"]]
+    for summary in history:
+        predictions = summary.session.predictions(equation)
+        for stage, best in (("", summary.pre), (", post", summary.post)):
+            if not best.values:
+                continue
+            row = [format_date(summary.session.date, "j M Y") + stage + " *" * bool(summary.cautions)]
+            for key in _OVER_TIME:
+                value, unit = best.values.get(key), f" {MEASURES[key].unit}".rstrip()
+                z = f" ({signed(predictions[key].z(value.value), 1)})" if value and key in predictions else ""
+                camera = f"\ncamera, {value.interval[0]:.2f} to {value.interval[1]:.2f}" if value and value.interval else ""
+                row.append(f"{value.value:.2f}{unit}{z}{camera}" if value else "–")
+            table.append([*row, ", ".join(f"{MEASURES[key].label} {grade}" for key, grade in best.grades.items())])
+    equations = dict.fromkeys(v.prediction.equation for course in courses for v in course.visits if v.prediction)
+    notes = [f"Reference: {' and '.join(equations) or 'none covers this patient'}. Grades adapted from ATS/ERS 2019."]
+    notes += ["* See the cautions in that session's own report."] * any(summary.cautions for summary in history)
+    details = {"Printed": format_date(timezone.localdate(), "j F Y")}
+    return History(
+        courses,
+        table,
+        [*(f"Fall: {course.fall}" for course in courses if course.fall), *changes_in(courses)],
+        notes,
+        **sheets_for(patient, details, any(summary.simulated for summary in history)),
+    )

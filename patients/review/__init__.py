@@ -1,0 +1,1 @@
+"""Overruling a trial, and reviewing and signing a session."""

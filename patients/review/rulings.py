@@ -1,0 +1,57 @@
+"""The operator flags what a curve can hide, or overrules the software, and says why."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+
+from breathing.spirometry.measures import MEASURES
+from breathing.spirometry.quality import FAULTS, JUDGED, OBSERVABLE, VERDICTS
+from patients.models import Ruling, Trial
+
+_CHOICES = [("", "By the faults"), *((verdict, verdict.capitalize()) for verdict in VERDICTS)]
+
+
+class RulingForm(forms.Form):
+    observed = forms.MultipleChoiceField(label="What you saw", required=False, widget=forms.CheckboxSelectMultiple)
+
+    def __init__(self, trial: Trial, data: Any) -> None:
+        last = trial.rulings.last()
+        super().__init__(data, initial={"observed": last.observed, **last.verdicts} if last else {})
+        self.keys = JUDGED[trial.test_key]
+        self.fields["observed"].choices = [  # type: ignore[attr-defined]
+            (fault, label) for fault, label in OBSERVABLE.items() if set(FAULTS[fault].leaves) & set(self.keys)
+        ]
+        for key in self.keys:
+            self.fields[key] = forms.ChoiceField(
+                label=MEASURES[key].label, choices=_CHOICES, required=False, widget=forms.RadioSelect
+            )
+        self.fields["reason"] = forms.CharField(
+            max_length=200,
+            help_text="It is kept with your name, and printed on the report.",
+            error_messages={"required": "Enter the reason."},
+        )
+
+
+def overrule(request: HttpRequest, pk: int) -> HttpResponse:
+    trial = get_object_or_404(Trial, pk=pk)
+    if trial.result is None:
+        messages.warning(request, "This trial has no result to judge yet.")
+        return redirect(trial)
+    found, form = trial.result.measurement().quality, RulingForm(trial, request.POST or None)
+    if form.is_valid():
+        values = form.cleaned_data
+        Ruling.objects.create(
+            trial=trial,
+            author_id=request.user.pk,
+            observed=values["observed"],
+            verdicts={key: values[key] for key in form.keys if values[key]},
+            found=found.faults if found else [],
+            reason=values["reason"],
+        )
+        messages.success(request, f"Your judgement of trial {trial.number} is recorded.")
+        return redirect("capture", trial.session_id) if "capturing" in request.GET else redirect(trial.session)
+    context = {"patient": trial.session.patient, "session": trial.session, "trial": trial, "found": found}
+    return render(request, "review/ruling.html", context | {"form": form, "simulated": trial.is_simulated})

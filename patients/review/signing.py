@@ -1,0 +1,79 @@
+"""A signature freezes the report's PDF. Whatever changes afterwards needs a new version."""
+
+import hashlib
+import json
+from dataclasses import replace
+
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+from django.utils.dateformat import format as format_date
+
+from breathing.errors import Refusal
+from breathing.report.pdf import Signature, render_pdf
+from patients.models import Session, SignedReport, Staff, Trial
+from patients.reports.documents import session_report
+from patients.reports.summary import Summary
+
+CHANGED = "The session changed while you were reviewing it. Check the results and the interpretation, then sign."
+
+
+def basis_of(summary: Summary) -> str:
+    """A digest of the records behind the report. It holds no wording, so an upgrade leaves it as it is."""
+    session, patient = summary.session, summary.session.patient
+    records = [
+        [patient.record_number, patient.name, patient.birth_date, patient.sex, patient.ethnicity],
+        [session.date, float(session.height_cm), float(session.weight_kg), session.equation, session.comments],
+        [
+            [trial.pk, trial.result_id, trial.stage, [ruling.pk for ruling in trial.rulings.all()]]
+            for trial, _ in summary.trials
+            if not trial.withdrawn
+        ],
+    ]
+    return hashlib.sha256(json.dumps(records, default=str).encode()).hexdigest()
+
+
+def latest_signed(session: Session) -> SignedReport | None:
+    return max(session.signed_reports.all(), key=lambda report: report.version, default=None)
+
+
+def current_signed(summary: Summary) -> SignedReport | None:
+    """The last version, unless the records have changed since."""
+    signed = latest_signed(summary.session)
+    return signed if signed and signed.basis == basis_of(summary) else None
+
+
+def review_state(summary: Summary) -> Session.Review:
+    if latest_signed(summary.session):
+        return Session.Review.SIGNED if current_signed(summary) else Session.Review.CHANGED
+    return Session.Review.UNSIGNED if summary.has_results and not summary.session.past else Session.Review.NONE
+
+
+def seen_as(summary: Summary) -> str:
+    """What a reviewer's page was drawn from. Signing checks that it still holds."""
+    return f"{basis_of(summary)}-{len(summary.session.signed_reports.all())}"
+
+
+def sign(summary: Summary, signer: Staff, seen: str, interpretation: str, amendment: str = "") -> SignedReport:
+    session = summary.session
+    if seen != seen_as(summary):
+        raise Refusal(CHANGED)
+    if any(trial.state == Trial.State.QUEUED and not trial.withdrawn for trial, _ in summary.trials):
+        raise Refusal("A trial is still being analysed. Wait for its result, then sign.")
+    version = len(session.signed_reports.all()) + 1
+    signature = Signature(str(signer), format_date(timezone.localtime(), "j F Y, H:i T"), version, amendment)
+    pdf = render_pdf(replace(session_report(summary), interpretation=interpretation, signature=signature))
+    try:
+        with transaction.atomic():
+            return SignedReport.objects.create(
+                session=session,
+                version=version,
+                signer=signer,
+                signer_name=signature.signer,
+                interpretation=interpretation,
+                amendment=amendment,
+                basis=basis_of(summary),
+                pdf=pdf,
+                pdf_sha256=hashlib.sha256(pdf).hexdigest(),
+            )
+    except IntegrityError as error:  # somebody else signed first
+        raise Refusal(CHANGED) from error

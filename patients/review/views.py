@@ -1,0 +1,79 @@
+from typing import Any, cast
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.views.decorators.http import require_POST
+
+from breathing.errors import Refusal
+from patients.models import Comment, Session, Staff
+from patients.reports.history import courses_of, history_of
+from patients.reports.summary import Summary, summarise
+from patients.review import signing
+
+
+class SignForm(forms.Form):
+    interpretation = forms.CharField(
+        max_length=1500,
+        widget=forms.Textarea({"rows": 6}),
+        help_text="Drafted by the software, adapted from ERS/ATS 2022. Edit it: you sign it as your own.",
+        error_messages={"required": "Enter the interpretation."},
+    )
+    amendment = forms.CharField(
+        label="Reason for the amendment",
+        max_length=200,
+        error_messages={"required": "Enter the reason for the amendment."},
+    )
+    seen = forms.CharField(widget=forms.HiddenInput)
+
+    def __init__(self, summary: Summary, data: Any) -> None:
+        current = signing.current_signed(summary)
+        interpretation = current.interpretation if current else "\n".join(summary.interpretation)
+        super().__init__(data, initial={"interpretation": interpretation})
+        if not summary.session.signed_reports.exists():
+            del self.fields["amendment"]
+
+
+def review(request: HttpRequest, pk: int) -> HttpResponse:
+    session = get_object_or_404(Session, pk=pk)
+    summary = summarise(session)
+    if not (summary.has_results or session.signed_reports.exists()):
+        messages.warning(request, "There is no result to review yet.")
+        return redirect(session)
+    form = SignForm(summary, request.POST or None)
+    if form.is_bound and form.data.get("seen") != signing.seen_as(summary):
+        form.add_error(None, signing.CHANGED)
+    elif form.is_valid():
+        try:
+            signed = signing.sign(summary, cast(Staff, request.user), **form.cleaned_data)
+        except Refusal as refusal:
+            form.add_error(None, str(refusal))
+        else:
+            messages.success(request, f"Version {signed.version} of the report is signed.")
+            return redirect(session)
+    so_far = [visit for visit in history_of(session.patient) if visit.session.date <= session.date]
+    context = {
+        "patient": session.patient,
+        "session": session,
+        "summary": summary,
+        "simulated": summary.simulated,
+        "form": form,
+        "seen": signing.seen_as(summary),
+        "review": signing.review_state(summary),
+        "signed": signing.latest_signed(session),
+        "falls": [course.fall for course in courses_of(so_far) if course.fall],
+    }
+    return render(request, "review/review.html", context)
+
+
+@require_POST
+def comment(request: HttpRequest, pk: int) -> HttpResponse:
+    session = get_object_or_404(Session, pk=pk)
+    text = request.POST.get("text", "").replace("\0", "").replace("\r\n", "\n").strip()
+    last = session.discussion.last()
+    if not 0 < len(text) <= 1000:
+        messages.warning(request, "Enter a comment of up to 1,000 characters.")
+    elif not (last and (last.author_id, last.text) == (request.user.pk, text)):  # a form sent twice adds one
+        Comment.objects.create(session=session, author_id=request.user.pk, text=text)
+    return redirect("review", pk) if "reviewing" in request.POST else redirect(session)

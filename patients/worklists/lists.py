@@ -1,0 +1,87 @@
+"""The lists themselves. Each is one indexed query, however many patients there are."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from patients.calibrations.standing import changes_since, failed_check, lapses_on
+from patients.models import Patient, Session, Standing
+from patients.reports.history import courses_of, history_of
+from patients.review.signing import review_state
+
+_AT_A_TIME = 25
+_NOTICE, _FORGOTTEN = timedelta(days=30), timedelta(days=365)
+
+
+class Worklist(NamedTuple):
+    title: str
+    when_empty: str
+    rows: Callable[[], QuerySet]
+
+
+def _today() -> QuerySet:
+    return Session.objects.filter(date=timezone.localdate()).select_related("patient")
+
+
+def _unsigned() -> QuerySet:
+    waiting = [Session.Review.UNSIGNED, Session.Review.CHANGED]
+    return Session.objects.filter(review__in=waiting).select_related("patient").order_by("date", "pk")
+
+
+def _flagged() -> QuerySet:
+    return Standing.objects.filter(flagged_on__isnull=False).select_related("patient").order_by("-flagged_on")
+
+
+def _due() -> QuerySet:
+    today = timezone.localdate()
+    due = Standing.objects.filter(calibration_due_on__range=(today - _FORGOTTEN, today + _NOTICE))
+    return due.select_related("patient").order_by("-calibration_due_on")
+
+
+WORKLISTS = {
+    "today": Worklist("Today's sessions", "No session yet today.", _today),
+    "unsigned": Worklist("Unsigned reports", "Every report is signed.", _unsigned),
+    "flagged": Worklist("Flagged patients", "No fall beyond measurement error is waiting to be seen.", _flagged),
+    "due": Worklist("Calibrations due", "No calibration is due within 30 days.", _due),
+}
+
+
+def bring_up_to_date() -> bool:
+    """Look again at some patients whose records have changed. True if that was all of them."""
+    stale = list(Standing.objects.filter(stale=True).select_related("patient")[: _AT_A_TIME + 1])
+    for standing in stale[:_AT_A_TIME]:
+        refresh(standing.patient)
+    return len(stale) <= _AT_A_TIME
+
+
+def refresh(patient: Patient) -> None:
+    row = Standing.objects.filter(patient=patient)
+    row.update(stale=False)  # first, so that a change made meanwhile is not lost
+    try:
+        row.update(**_standing_of(patient))
+    except BaseException:
+        row.update(stale=True)
+        raise
+
+
+def _standing_of(patient: Patient) -> dict[str, object]:
+    history = history_of(patient)
+    for summary in history:
+        if (state := review_state(summary)) != summary.session.review:
+            Session.objects.filter(pk=summary.session.pk).update(review=state)
+    fallen = [course for course in courses_of(history) if course.fall]
+    fall = " ".join(course.fall for course in fallen)
+    seen = Standing.objects.filter(patient=patient, fall_seen=fall).exists()
+    calibration = patient.calibration()
+    due_on, doubts = lapses_on(calibration), []
+    if due_on and (doubts := changes_since(calibration, history[0].session) + failed_check(history[0].session)):
+        due_on = min(due_on, history[0].session.date)
+    return {
+        "fall": fall,
+        "flagged_on": max(course.visits[-1].day for course in fallen) if fall and not seen else None,
+        "calibration_due_on": due_on,
+        "calibration_doubt": " ".join(doubts),
+    }

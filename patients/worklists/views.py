@@ -1,0 +1,38 @@
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.views.decorators.http import require_POST
+
+from patients.models import Standing
+from patients.worklists.lists import WORKLISTS, bring_up_to_date, refresh
+
+_ON_THE_HOME_PAGE = 5
+
+
+def overview() -> dict[str, object]:
+    complete, lists = bring_up_to_date(), []
+    for kind, listed in WORKLISTS.items():
+        rows = list(listed.rows()[: _ON_THE_HOME_PAGE + 1])
+        more = len(rows) > _ON_THE_HOME_PAGE
+        lists.append({"kind": kind, "list": listed, "rows": rows[:_ON_THE_HOME_PAGE], "more": more})
+    return {"worklists": lists, "catching_up": not complete}
+
+
+def worklist(request: HttpRequest, kind: str) -> HttpResponse:
+    if kind not in WORKLISTS:
+        raise Http404
+    complete = bring_up_to_date()
+    page = Paginator(WORKLISTS[kind].rows(), 50).get_page(request.GET.get("page"))
+    context = {"kind": kind, "list": WORKLISTS[kind], "page": page, "catching_up": not complete}
+    return render(request, "worklists/worklist.html", context)
+
+
+@require_POST
+def mark_fall_seen(request: HttpRequest, pk: int) -> HttpResponse:
+    """The form names the fall that was on the page, so a newer one is never marked unread."""
+    standing = get_object_or_404(Standing, pk=pk)
+    Standing.objects.filter(pk=pk).update(fall_seen=request.POST.get("fall", "").replace("\0", "")[:2000])
+    refresh(standing.patient)
+    messages.success(request, "Marked as seen. A further fall will flag the patient again.")
+    return redirect(standing.patient)
