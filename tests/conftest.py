@@ -1,4 +1,5 @@
 import datetime
+import re
 import shutil
 
 import pytest
@@ -56,6 +57,10 @@ def add(nurse, session):
         }
         form |= {"test": test, "stage": "pre", "submission": uuid.uuid4(), **fields}
         response = nurse.post(f"/sessions/{to.pk}/trials/new/", form)
+        if "implausible" in response.text and "confirmed" not in fields and (reading or recording):
+            # The simulated and real blows are other people's, often far larger than this patient's.
+            doubt = re.search(r'name="confirmed" value="(\w+)"', response.text)
+            return add(test, recording, reading, to, work, **fields, confirmed=doubt[1]) if doubt else response
         if response.status_code != 302:
             return response
         if work:

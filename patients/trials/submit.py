@@ -22,7 +22,7 @@ def add_trial(session: Session, test: str, **details: Any) -> Trial:
             for field in files:
                 getattr(trial, field).delete(save=False)
             return earlier
-        _append(trial)
+        append_trial(trial)
     return trial
 
 
@@ -34,7 +34,7 @@ def _attach(trial: Trial, field: str, file: File | None) -> None:
             setattr(trial, f"{field}_name", (file.name or "")[-255:])
 
 
-def _append(trial: Trial) -> None:
+def append_trial(trial: Trial) -> None:
     trial.number = 1 + (trial.session.trials.aggregate(last=Max("number"))["last"] or 0)
     trial.save()
     Patient.objects.filter(pk=trial.session.patient_id).update(active_at=timezone.now())
@@ -50,7 +50,7 @@ def add_other_blows(trial: Trial, count: int) -> None:
         other = Trial.objects.get(pk=trial.pk)
         other.pk, other.submission, other.blow_number = None, uuid.uuid4(), number
         other.result, other.state = None, Trial.State.QUEUED
-        _append(other)
+        append_trial(other)
 
 
 def correct_trial(trial: Trial, *, spirometer_file: File | None, remove_reading: bool = False, **details: Any) -> None:

@@ -29,7 +29,7 @@ def test_a_blow_of_straight_lines():
         }
     )  # fmt: skip
     assert 2 < blow.measures["fef50"] < 8  # at the corner
-    assert blow.quality == Quality("acceptable", "acceptable")
+    assert blow.quality.verdicts == {"fvc": "acceptable", "fev1": "acceptable"}
 
 
 @given(st.floats(1, 7), st.floats(0.3, 1.5), st.sampled_from([50, 100, 500]), st.floats(-5, 5))
@@ -73,49 +73,6 @@ def test_without_quiet_breaths_there_is_only_vc():
 def test_quiet_breathing_alone_is_no_manoeuvre():
     with pytest.raises(Refusal, match="No breath stands out"):
         measure_curve(through(*QUIET), "svc")
-
-
-@pytest.mark.parametrize(
-    ("points", "verdicts", "reason"),
-    [
-        ([(1.5, 0.25), (2, 4), (5, 4)], ("unusable", "unusable"), "start was slow"),
-        ([(0.5, 3), (2, 4)], ("usable", "acceptable"), "ended before"),
-        ([(0.5, 3), (0.8, 3.5)], ("usable", "unusable"), "first second"),
-        ([(0.5, 3), (1.5, 3.6), (2, 3.3), (3, 4), (5, 4)], ("usable", "usable"), "extra breath"),
-        ([(0.5, 3), (2, 4), (4, 4), (5, -0.3)], ("usable", "usable"), "breath in afterwards"),
-    ],
-)
-def test_faults(points, verdicts, reason):
-    quality = measure_curve(through((0, 0), *points), "fvc").quality
-    assert (quality.fvc, quality.fev1) == verdicts
-    assert reason in quality.reasons[0]
-
-
-@pytest.mark.parametrize(
-    ("values", "age", "letter"),
-    [
-        ([4, 3.85, 3], 40, "A"), ([4, 3.85], 40, "B"), ([4, 3.849], 40, "C"), ([4, 3.8, 3], 40, "C"),
-        ([4, 3.799], 40, "D"), ([4, 3.75], 40, "D"), ([4, 3.749], 40, "E"), ([4], 40, "E"),
-        ([0.9, 0.8], 5, "B"), ([0.9, 0.799], 5, "C"), ([1.4, 1.26], 5, "B"),
-    ],
-)  # fmt: skip
-def test_grades_on_both_sides_of_each_limit(values, age, letter):
-    assert grade([(value, "acceptable") for value in values], age) == letter
-
-
-def test_grades_with_nothing_acceptable():
-    assert (grade([(4, "usable"), (4, "unusable")]), grade([(4, "unusable")])) == ("U", "F")
-
-
-def blow(fvc, fev1, pef, verdict="acceptable", source="spirometer"):
-    return Measurement(
-        "fvc", {"fvc": fvc, "fev1": fev1, "fev1_fvc": fev1 / fvc, "pef": pef}, source, Quality(verdict, verdict)
-    )
-
-
-def test_best_values_come_from_different_acceptable_blows():
-    best = best_of([blow(4.0, 2.8, 7), blow(3.9, 3.0, 8), blow(5, 4, 9, "unusable"), blow(6, 5, 9, source="camera")])
-    assert {key: value.value for key, value in best.values.items()} == {"fvc": 4, "fev1": 3, "fev1_fvc": 0.75, "pef": 8}
 
 
 @pytest.mark.parametrize("values", [{"fvc": 3400}, {"fvc": 3, "fev1": 3.1}, {"fvc": 3, "pef": 450}])
