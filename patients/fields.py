@@ -51,7 +51,9 @@ class SmallFileField(forms.FileField):
     def validate(self, value: Any) -> None:
         super().validate(value)
         if value and value.size > MAX_TABLE_BYTES:
-            raise forms.ValidationError(f"This is larger than {MAX_TABLE_BYTES // 10**6} MB. Check that it is the right file.")
+            raise forms.ValidationError(
+                f"This is larger than {MAX_TABLE_BYTES // 10**6} MB. Check that it is the right file."
+            )
 
 
 class QuantityField(forms.FloatField):

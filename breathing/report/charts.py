@@ -9,9 +9,8 @@ from reportlab.graphics.shapes import Circle, Drawing, Line, Rect
 from reportlab.lib.units import mm
 
 from breathing.reference.equations import LLN_Z
-from breathing.report.plot import BAND, FAINT, GREY, INK, MAIN, SECOND, Axis, Plot, Stroke, even_axis, text
+from breathing.report.plot import BAND, FAINT, GREY, INK, MAIN, SECOND, Plot, Stroke, even_axis, text
 from breathing.spirometry import Curve, Measurement
-from breathing.spirometry.measures import MEASURES
 
 _POINTS_PER_L = 10 * mm
 _MAX_HEIGHT = 66 * mm

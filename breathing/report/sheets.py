@@ -75,14 +75,14 @@ def header(sheets: Sheets, title: str) -> list[Flowable]:
         words(sheets.clinic, ParagraphStyle("clinic", BODY, fontName=fonts.BOLD, alignment=2)),
         words(", ".join(sheets.address.splitlines()), ParagraphStyle("address", SMALL, alignment=2)),
     ]
-    logo = Image(io.BytesIO(sheets.logo), 32 * mm, 11 * mm, kind="proportional") if sheets.logo else ""
+    logo = Image(io.BytesIO(sheets.logo), 32 * mm, 11 * mm, kind="proportional") if sheets.logo else None
     logo_width = logo.wrap(0, 0)[0] + 8 if logo else 0
     style = [
         ("LINEBELOW", (0, 0), (-1, 0), 1, TEAL), ("BOTTOMPADDING", (0, 0), (-1, 0), 3),
         ("VALIGN", (0, 0), (-1, 0), "MIDDLE"), ("ALIGN", (2, 0), (2, 0), "RIGHT"),
     ]  # fmt: skip
     widths = [0.48 * sheets.width, 0.52 * sheets.width - logo_width, logo_width]
-    parts = [Table([[words(title, _TITLE), clinic, logo]], widths, style=FLUSH + style)]
+    parts = [Table([[words(title, _TITLE), clinic, logo or ""]], widths, style=FLUSH + style)]
     parts += [Spacer(0, 3), words(sheets.patient, _NAME)]
     if not fonts.is_printable(sheets.patient):
         parts.append(words("Some letters of the name cannot be printed. Identify the patient by record number.", SMALL))

@@ -19,7 +19,7 @@ _DECLARED = re.compile(
 class _BoundedBuilder(TreeBuilder):
     _depth = _count = 0
 
-    def start(self, tag: str, attrs: dict[str, str]) -> Element:  # type: ignore[override]
+    def start(self, tag: str, attrs: dict[str, str]) -> Element:
         self._depth, self._count = self._depth + 1, self._count + 1
         if self._depth > MAX_DEPTH or self._count > MAX_ELEMENTS:
             raise Refusal(

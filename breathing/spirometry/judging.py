@@ -12,7 +12,7 @@ from breathing.spirometry.quality import Quality, over
 _LONG_ENOUGH_S = 15
 _FLOW_HZ = 12  # keeps a cough, and drops a flow sensor's chatter
 _COUGH_L_S, _COUGH_OF_PEF, _COUGH_DIP = 0.4, 0.12, 0.7
-_CLOSURE_L_S, _CLOSURE_WITHIN_S, _CLOSED_FOR_S = 0.3, 0.14, 0.3
+_CLOSURE_L_S, _CLOSURE_WITHIN_S, _CLOSED_FOR_S, _CLOSED_L = 0.3, 0.14, 0.3, 0.015
 _EXTRA_BREATH_WITHIN_S = 4
 
 
@@ -88,7 +88,9 @@ def _closure_s(curve: Curve, flow_l_s: np.ndarray, blow: Blow) -> float | None:
     most_after = ndimage.maximum_filter1d(np.abs(flow_l_s), held, origin=-(held // 2))
     at = np.flatnonzero((curve.time_s > blow.peak_flow_s) & (curve.time_s < blow.end_s))
     at = at[at + drop + held < len(flow_l_s)]
-    closed = at[(least_before[at] > _CLOSURE_L_S) & (most_after[at + drop] < 0.08 * least_before[at])]
+    # Collapsing airways also cut the flow suddenly, but they go on emptying.
+    still = np.abs(curve.exhaled_l[at + drop + held] - curve.exhaled_l[at + drop]) < _CLOSED_L
+    closed = at[still & (least_before[at] > _CLOSURE_L_S) & (most_after[at + drop] < 0.08 * least_before[at])]
     if not len(closed):
         return None
     run = closed[closed < closed[0] + drop]

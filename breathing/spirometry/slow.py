@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from breathing.spirometry.curve import Curve
+from breathing.spirometry.curve import Curve, low_pass
 from breathing.spirometry.keypoints import Keypoints
 from breathing.spirometry.measures import Measures, Source, no_measures
 from breathing.spirometry.quality import over
@@ -18,7 +18,11 @@ def measure_slow(curve: Curve, keypoints: Keypoints, source: Source) -> tuple[Me
         return measures, [f"There are too few quiet breaths for TV, IC and ERV. {remedy}"]
     resting_l = curve.exhaled_l[keypoints.resting(curve)]
     ic = float(resting_l.mean() - curve.exhaled_l[keypoints.full])
-    wander_l = float(np.ptp(resting_l[-3:]))
+    # Each breath's own end: a keypoint, found through a filter, can lie a little off it.
+    smooth_l, reach = low_pass(curve.exhaled_l, curve.step_s, 3), round(0.4 / curve.step_s)
+    wander_l = float(
+        np.ptp([smooth_l[max(0, end - reach) : end + reach].max() for end in keypoints.resting(curve)[-3:]])
+    )
     # A camera sees posture drift as well, so it gives them beyond the standard's limit, with a warning.
     if over(wander_l, max(tv, 0.1 * vc) if source == "camera" else _STABLE * tv) or not 0 < ic < vc:
         return measures, [f"The resting level wandered by {wander_l:.2f} L, so IC and ERV are not given. {remedy}"]

@@ -27,7 +27,7 @@ def changes_since(calibration: Calibration | None, session: Session) -> list[str
 
 def lapses_on(calibration: Calibration | None) -> datetime.date | None:
     last = Session.objects.filter(trials__calibrations=calibration).first() if calibration else None
-    return last and last.date + datetime.timedelta(_lasts_days(last))
+    return last.date + datetime.timedelta(_lasts_days(last)) if last else None
 
 
 def _lasts_days(session: Session) -> int:

@@ -111,10 +111,14 @@ class _Bundle:
                 low, high = (_quantity(scale * end, unit) for end in reported.interval)
                 content["component"] = [{"code": {"text": "95% interval"}, "valueRange": {"low": low, "high": high}}]
             code, quantity = _coded(_LOINC, codes[stage] or codes[0], label), _quantity(scale * reported.value, unit)
-            references.append(value := self.finding("Observation", code=code, valueQuantity=quantity, **origin, **content))
+            references.append(
+                value := self.finding("Observation", code=code, valueQuantity=quantity, **origin, **content)
+            )
             if prediction:
                 z, code = _quantity(prediction.z(reported.value), "{Zscore}"), {"text": f"{label}, z-score"}
-                references.append(self.finding("Observation", code=code, valueQuantity=z, derivedFrom=[value], **origin))
+                references.append(
+                    self.finding("Observation", code=code, valueQuantity=z, derivedFrom=[value], **origin)
+                )
         return references
 
 

@@ -36,8 +36,29 @@ _HEADINGS = {  # without case, accents, spaces or punctuation; the earlier a spe
 }
 _LABELS = {"record_number": "record number", "family_name": "family name", "birth_date": "date of birth", "sex": "sex"}
 _SEXES = {
-    **dict.fromkeys("f female woman w weiblich femme feminin mujer femenino femmina v vrouw k kvinna kobieta".split(), "F"),
-    **dict.fromkeys("m male man mannlich homme masculin hombre masculino maschio mezczyzna".split(), "M"),
+    **dict.fromkeys(
+        [
+            "f",
+            "female",
+            "woman",
+            "w",
+            "weiblich",
+            "femme",
+            "feminin",
+            "mujer",
+            "femenino",
+            "femmina",
+            "v",
+            "vrouw",
+            "k",
+            "kvinna",
+            "kobieta",
+        ],
+        "F",
+    ),
+    **dict.fromkeys(
+        ["m", "male", "man", "mannlich", "homme", "masculin", "hombre", "masculino", "maschio", "mezczyzna"], "M"
+    ),
 }
 _MONTHS = {name[:3].lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 _CLOCK = re.compile(r"[T ]\s*\d{1,2}:\d\d.*")
@@ -149,7 +170,9 @@ def _entry(row: tables.Row, columns: dict[str, int], order: DateOrder | None, am
         born = None
         problems.append(f"“{cell['birth_date']}” can be read day first or month first")
     elif born is None:
-        problems.append(f"“{cell['birth_date'][:30]}” is not a date of birth with a four-digit year, from 1900 to today")
+        problems.append(
+            f"“{cell['birth_date'][:30]}” is not a date of birth with a four-digit year, from 1900 to today"
+        )
     if not sex:
         problems.append(f"the sex “{cell['sex'][:20]}” is not female or male")
     problem = "; ".join(problems)

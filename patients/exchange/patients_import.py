@@ -106,15 +106,18 @@ def _person(person: Entry | Patient) -> tuple:
 
 def _judged(entries: list[Entry]) -> list[_Row]:
     numbers = [entry.record_number.lower() for entry in entries]
-    by_number, by_person = {}, {}
+    by_number: dict[str, Patient] = {}
+    by_person: dict[tuple, Patient] = {}
     for first in range(0, len(entries), 500):
         some = entries[first : first + 500]
         wanted = {spelling for e in some for spelling in (e.record_number, e.record_number.lower())}
         registered = Patient.objects.annotate(number=Lower("record_number")).filter(number__in=wanted)
         by_number |= {patient.record_number.lower(): patient for patient in registered}
         by_person |= {_person(p): p for p in Patient.objects.filter(birth_date__in={e.birth_date for e in some})}
-    variants = Counter(number for number, _ in {(n, (_person(e), e.sex)) for n, e in zip(numbers, entries, strict=True)})
-    rows, earlier = [], {}
+    variants = Counter(
+        number for number, _ in {(n, (_person(e), e.sex)) for n, e in zip(numbers, entries, strict=True)}
+    )
+    rows, earlier = [], dict[tuple, int]()
     for number, entry in zip(numbers, entries, strict=True):
         holder, namesake = by_number.get(number), by_person.get(_person(entry))
         if entry.problem:

@@ -22,7 +22,6 @@ from patients.models import HeldFile, Patient, Session, Trial
 from patients.trials.submit import add_trial, append_trial
 
 
-
 class _UploadForm(forms.Form):
     file = SmallFileField(label="Spirometer's file", help_text=checks.SPIROMETER_FORMATS)
 
@@ -57,7 +56,7 @@ class _SittingForm(forms.Form):
 
     def __init__(self, patient: Patient, export: Export, index: int, data: Any) -> None:
         sitting: Sitting = export.sittings[index]
-        known = patient.sessions.filter(date=sitting.date).first() or patient.sessions.first()
+        known = patient.sessions.filter(date=sitting.date or timezone.localdate()).first() or patient.sessions.first()
         rivals = [s for s in export.sittings if s.date == sitting.date and s.trials[0].test == sitting.trials[0].test]
         initial = {
             "date": sitting.date,

@@ -51,8 +51,8 @@ class Comment(Unchanging):
         return f"Comment {self.pk}"
 
 
-class _WithoutPdf(models.Manager):
-    def get_queryset(self) -> models.QuerySet:
+class _WithoutPdf(models.Manager["SignedReport"]):
+    def get_queryset(self) -> models.QuerySet["SignedReport"]:
         return super().get_queryset().defer("pdf")
 
 

@@ -82,7 +82,9 @@ def history_report(patient: Patient, history: list[Summary]) -> History:
             for key in _OVER_TIME:
                 value, unit = best.values.get(key), f" {MEASURES[key].unit}".rstrip()
                 z = f" ({signed(predictions[key].z(value.value), 1)})" if value and key in predictions else ""
-                camera = f"\ncamera, {value.interval[0]:.2f} to {value.interval[1]:.2f}" if value and value.interval else ""
+                camera = (
+                    f"\ncamera, {value.interval[0]:.2f} to {value.interval[1]:.2f}" if value and value.interval else ""
+                )
                 row.append(f"{value.value:.2f}{unit}{z}{camera}" if value else "–")
             table.append([*row, ", ".join(f"{MEASURES[key].label} {grade}" for key, grade in best.grades.items())])
     equations = dict.fromkeys(v.prediction.equation for course in courses for v in course.visits if v.prediction)

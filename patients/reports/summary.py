@@ -125,7 +125,9 @@ class Summary:
                         rows = [replace(r, change=change_of(r.key, self.pre, best, self.predictions)) for r in rows]
                     trial, grades = next(iter(values.values())).trial, best.grades if test == "fvc" else {}
                     reference = equations_named(self.predictions, list(values))
-                    tables.append(Table(title, trial.source, rows, reference, grades, not_assessed_words([trial.quality])))
+                    tables.append(
+                        Table(title, trial.source, rows, reference, grades, not_assessed_words([trial.quality]))
+                    )
         return tables
 
     @property
@@ -195,11 +197,15 @@ def rests_on_a_dropped_pair(trial: Trial) -> bool:
 
 
 def summarise(session: Session, trials: Iterable[Trial] | None = None) -> Summary:
-    trials = list(session.trials.select_related("result").prefetch_related("rulings") if trials is None else trials)
+    trials = list(
+        session.trials.defer(None).select_related("result").prefetch_related("rulings") if trials is None else trials
+    )
     measured: dict[int, Measurement] = {}
     best = {}
     for stage in Trial.Stage:
-        counted = [(t.pk, _measurement(t, t.result)) for t in trials if t.result and t.stage == stage and not t.withdrawn]
+        counted = [
+            (t.pk, _measurement(t, t.result)) for t in trials if t.result and t.stage == stage and not t.withdrawn
+        ]
         measurements = [measurement for _, measurement in counted]
         best[stage] = best_of(measurements, session.age_years)
         measured |= zip((pk for pk, _ in counted), judged_together(measurements, session.age_years), strict=True)

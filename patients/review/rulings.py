@@ -9,7 +9,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 
 from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import FAULTS, JUDGED, OBSERVABLE, VERDICTS
-from patients.models import Ruling, Trial
+from patients.models import Ruling, Staff, Trial
 
 _CHOICES = [("", "By the faults"), *((verdict, verdict.capitalize()) for verdict in VERDICTS)]
 
@@ -45,7 +45,7 @@ def overrule(request: HttpRequest, pk: int) -> HttpResponse:
         values = form.cleaned_data
         Ruling.objects.create(
             trial=trial,
-            author_id=request.user.pk,
+            author=Staff.of(request),
             observed=values["observed"],
             verdicts={key: values[key] for key in form.keys if values[key]},
             found=found.faults if found else [],

@@ -1,4 +1,4 @@
-from typing import Any, cast
+from typing import Any
 
 from django import forms
 from django.contrib import messages
@@ -46,7 +46,7 @@ def review(request: HttpRequest, pk: int) -> HttpResponse:
         form.add_error(None, signing.CHANGED)
     elif form.is_valid():
         try:
-            signed = signing.sign(summary, cast(Staff, request.user), **form.cleaned_data)
+            signed = signing.sign(summary, Staff.of(request), **form.cleaned_data)
         except Refusal as refusal:
             form.add_error(None, str(refusal))
         else:
@@ -75,5 +75,5 @@ def comment(request: HttpRequest, pk: int) -> HttpResponse:
     if not 0 < len(text) <= 1000:
         messages.warning(request, "Enter a comment of up to 1,000 characters.")
     elif not (last and (last.author_id, last.text) == (request.user.pk, text)):  # a form sent twice adds one
-        Comment.objects.create(session=session, author_id=request.user.pk, text=text)
+        Comment.objects.create(session=session, author=Staff.of(request), text=text)
     return redirect("review", pk) if "reviewing" in request.POST else redirect(session)

@@ -59,7 +59,10 @@ def verdict_tag(quality: Quality) -> SafeString:
     elif quality.worst == "acceptable" and not quality.is_from_curve and not quality.overruled:
         words, look = "Measured", "good"
     else:
-        words, look = quality.worst.capitalize(), {"acceptable": "good", "usable": "attention"}.get(quality.worst, "bad")
+        words, look = (
+            quality.worst.capitalize(),
+            {"acceptable": "good", "usable": "attention"}.get(quality.worst, "bad"),
+        )
     return format_html('<span class="tag {}">{}{}</span>', look, words, ", overruled" * bool(quality.overruled))
 
 

@@ -69,8 +69,8 @@ class ReadingForm(checks.DoubtingForm):
 
     def _check_file(self, test: Test) -> None:
         upload, number = self.cleaned_data["spirometer_file"], self.cleaned_data["blow_number"]
-        sent_before = self.session.trials.filter(submission=self.cleaned_data.get("submission")).exists()
-        if not upload or sent_before:
+        submission = self.cleaned_data.get("submission")
+        if not upload or (submission and self.session.trials.filter(submission=submission).exists()):
             return
         paired = bool(self.cleaned_data.get("recording") or (self.trial and self.trial.has_camera))
         try:
@@ -95,8 +95,8 @@ def doubts_about(
     if len(sittings) > 1 and not paired:
         raise Refusal(f"The file holds {len(sittings)} tests. Use “Import results” on the patient's history page.")
     doubts = checks.about_the_subject(export.subject, session.patient) + checks.about_the_values(readings, session)
-    if all(sitting.date not in (None, session.date) for sitting in sittings):
-        day = format_date(sittings[-1].date, "j F Y")
+    if (last := sittings[-1].date) and all(sitting.date != session.date for sitting in sittings):
+        day = format_date(last, "j F Y")
         remedy = "" if paired else " To file it under its own date, use “Import results” on the history page."
         doubts.append(checks.Doubt(f"The file's test is of {day}, not of this session's day.{remedy}"))
     stored = [found for reading in readings if (found := checks.stored_as(reading, session.patient, trial))]

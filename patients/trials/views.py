@@ -21,7 +21,6 @@ from patients.trials.progress import live_context
 from patients.trials.reading_form import CorrectionForm
 
 
-
 def new_trial(request: HttpRequest, pk: int) -> HttpResponse:
     session = get_object_or_404(Session, pk=pk)
     last = session.trials.last()
@@ -69,8 +68,12 @@ def _shown(trial: Trial, measurement: Measurement) -> dict[str, object]:
         "measurement": measurement,
         "cautions": cautions_for(trial, measurement),
         "table": Table(
-            "Measures", measurement.source, rows, equations_named(predictions, list(measurement.measures)), {},
- not_assessed_words([measurement.quality]),
+            "Measures",
+            measurement.source,
+            rows,
+            equations_named(predictions, list(measurement.measures)),
+            {},
+            not_assessed_words([measurement.quality]),
         ),
     }
     if measurement.curve and (measurement.test == "svc" or "quiet_start" in measurement.keypoints_s):

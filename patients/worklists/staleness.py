@@ -26,5 +26,6 @@ def _changed(sender: type[models.Model], instance: models.Model, raw: bool, **_:
 
 
 def connect() -> None:
-    for model in (Session, *_PATHS):
+    post_save.connect(_changed, sender=Session)
+    for model in _PATHS:
         post_save.connect(_changed, sender=model)

@@ -22,7 +22,9 @@ def numbers(trial):
 
 def ndd(*tests, patients=("A-1",)):
     body = f"<Intervals><Interval><Tests>{''.join(tests)}</Tests></Interval></Intervals>"
-    return f"<ndd><Patients>{''.join(f'<Patient ID={id!r}>{body}</Patient>' for id in patients)}</Patients></ndd>".encode()
+    return (
+        f"<ndd><Patients>{''.join(f'<Patient ID={id!r}>{body}</Patient>' for id in patients)}</Patients></ndd>".encode()
+    )
 
 
 def ndd_test(flow_l_s=None, kind="FVC", date="2020-05-06", **values):
@@ -78,7 +80,7 @@ def test_the_implausible_mir_file_never_passes(fvc):
     data = sample("mir-implausible.wsp").replace(b"10,94", fvc)
     (trial,) = describe_export(data).trials()
     assert (trial.measures["fev1"], trial.measures["bev"], trial.quality.worst) == (4.22, 0.18, "unusable")
-    with pytest.raises(Refusal, match="implausible.*% of the predicted"):
+    with pytest.raises(Refusal, match=r"implausible.*% of the predicted"):
         parse_export(data)
 
 
@@ -162,7 +164,9 @@ SEEDS = [
 
 
 @pytest.mark.parametrize("seed", SEEDS, ids=["ndd", "gdt", "mir"])
-@given(st.lists(st.tuples(st.floats(0, 1), st.sampled_from(["", "0", "-1", "1e308", "NaN", "\0", '"', "é"])), max_size=4))
+@given(
+    st.lists(st.tuples(st.floats(0, 1), st.sampled_from(["", "0", "-1", "1e308", "NaN", "\0", '"', "é"])), max_size=4)
+)
 def test_a_damaged_file_gives_finite_values_or_a_refusal(seed, edits):
     parts = re.split(r"([\d.,]+)", seed.decode())
     for share, text in edits:

@@ -41,6 +41,10 @@ def test_a_fading_blow_with_a_sensors_noise_has_no_fault(fvc, tau_s, seed):
     assert judged(fading(fvc, tau_s) + noise).faults == []
 
 
+def test_collapsing_airways_are_no_closure():
+    assert "early_closure" not in judged(4 * bump(0.2, 0.05) + fading(1.2, 6)).faults
+
+
 def test_a_small_childs_lungs_empty_fast_without_closure():
     assert judged(fading(0.8, 0.15)).faults == []
 

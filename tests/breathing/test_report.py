@@ -44,7 +44,7 @@ def test_a_low_z_score_keeps_its_sign_and_a_bronchodilator_shows_its_change():
     pre, post = (best_of([typed_measurement("fvc", {"fvc": fvc})]) for fvc in (2.0, 2.5))
     text = support.pdf_text(render_pdf(Report(pre, post, predictions=predict_for_report(Person("M", 30, 180)))))
     assert re.search(r"\s-[45]\.\d\d", text)  # 2 L is some five standard deviations below the 5.3 L predicted
-    assert "+0.50 L, +25%" in text
+    assert "+0.50 L +25%" in " ".join(text.split())
 
 
 def test_on_the_loop_two_litres_a_second_are_as_long_as_one_litre():

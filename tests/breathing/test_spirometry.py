@@ -4,10 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from breathing.errors import Refusal
-from breathing.spirometry import Curve, Measurement, measure_curve
-from breathing.spirometry.best import best_of
+from breathing.spirometry import Curve, measure_curve
 from breathing.spirometry.measurement import typed_measurement
-from breathing.spirometry.quality import Quality, grade
 
 TIME_S = np.arange(0, 40, 0.01)
 

@@ -71,7 +71,15 @@ def test_the_fhir_bundle_is_valid_coded_and_closed(add, nurse, session):
     response = nurse.get(url)
     Bundle.model_validate(bundle := response.json())
     coded = by_code(bundle)
-    expected = {"19876-2": 3, "19874-7": 3.2, "20157-4": 1.5, "20155-8": 2, "19926-5": 50, "69970-2": 62.5, "8302-2": 165}
+    expected = {
+        "19876-2": 3,
+        "19874-7": 3.2,
+        "20157-4": 1.5,
+        "20155-8": 2,
+        "19926-5": 50,
+        "69970-2": 62.5,
+        "8302-2": 165,
+    }
     assert {code: coded[code]["valueQuantity"]["value"] for code in expected} == expected
     report = coded["81458-2"]
     assert report["status"] == "final"
@@ -94,7 +102,10 @@ def test_the_research_export_names_nobody(add, nurse, patient, session):
     results, curves = export()
     for private in ("Müller", "Test", "T-1", "1961-", "2026-", "mill", "nurse"):
         assert private.encode() not in results + curves
-    assert {(row["day"], row["age_years"], row["height_cm"]) for row in rows(results)} == {("0", "65", "165"), ("10", "65", "165")}  # fmt: skip
+    assert {(row["day"], row["age_years"], row["height_cm"]) for row in rows(results)} == {
+        ("0", "65", "165"),
+        ("10", "65", "165"),
+    }
     assert rows(curves)[0]["subject"] == rows(results)[0]["subject"] != rows(export()[0])[0]["subject"]
     patient.birth_date = datetime.date(1936, 3, 10)
     patient.save()

@@ -39,7 +39,10 @@ def test_a_files_tests_are_filed_under_their_own_dates_and_only_once(nurse, pati
     nurse.post(url, answers(2, 2021))
     run_jobs()
     stored = [(t.session.date.year, t.stage, t.result.measurement().capacity_l) for t in Trial.objects.order_by("pk")]
-    assert stored == [(y, s, pytest.approx(3.03 * k, abs=0.01)) for y, s, k in ((2020, "pre", 1), (2020, "post", 1.1), (2021, "pre", 0.9))]  # fmt: skip
+    assert stored == [
+        (y, s, pytest.approx(3.03 * k, abs=0.01))
+        for y, s, k in ((2020, "pre", 1), (2020, "post", 1.1), (2021, "pre", 0.9))
+    ]
     assert (patient.sessions.count(), HeldFile.objects.count()) == (2, 0)
     assert "Every report is signed" in nurse.get("/").text
 
@@ -94,7 +97,9 @@ HEADINGS = "MRN,Last name,First name,DOB,Gender\n"
 
 
 def test_a_patient_list_asks_about_its_dates_and_registers_what_was_previewed(nurse, patient):
-    rows = '007,"O\'Neill, Jr",Seán,03/04/1970,M\nT-1,Else,Some,01/01/1950,F\n9,Müller,Test,1961-03-04,f\n8,Ng,,5/5/80,F'
+    rows = (
+        '007,"O\'Neill, Jr",Seán,03/04/1970,M\nT-1,Else,Some,01/01/1950,F\n9,Müller,Test,1961-03-04,f\n8,Ng,,5/5/80,F'
+    )
     url = preview(nurse, "/patients/import/", (HEADINGS + rows).encode("cp1252"))
     assert "does not show whether “03/04/1970”" in nurse.get(url).text
     assert 'name="register"' not in nurse.get(url).text
@@ -126,7 +131,11 @@ def test_a_date_of_birth_is_right_or_is_asked_about(dates, written, mark, encodi
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("Name,DOB\nA,1970-01-01", "record number or sex"), (HEADINGS, "no patients"), (HEADINGS + "1,A\n" * 5001, "5,000")],
+    [
+        ("Name,DOB\nA,1970-01-01", "record number or sex"),
+        (HEADINGS, "no patients"),
+        (HEADINGS + "1,A\n" * 5001, "5,000"),
+    ],
     ids=["columns", "empty", "long"],
 )
 def test_a_list_is_refused_with_its_cause(text, message):
