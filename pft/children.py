@@ -45,11 +45,11 @@ def worker() -> None:
     app.worker_main(["--quiet", "worker", "--pool=solo", "--without-gossip", "--without-mingle", "--without-heartbeat"])
 
 
-def station(url: str, camera: str, folder: str) -> None:
+def station(url: str, folder: str, *cameras: str) -> None:
     from worker.station import run_station
 
     try:
-        run_station(url, camera, Path(folder), stop_signalled(), quiet=True)
+        run_station(url, list(cameras), Path(folder), stop_signalled(), quiet=True)
     except Refusal as refusal:
         print(f"This computer's camera is not in use. {refusal}", file=sys.stderr, flush=True)
         stop_signalled().wait()  # starting again would not cure it

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from breathing.cameras import any_sdk_installed, check_camera
+from breathing.cameras import any_sdk_installed, check_cameras
 from breathing.errors import Refusal
 from pft import startup
 
@@ -53,9 +53,9 @@ class Child:
         self._process.kill()
 
 
-def serve(host: str, port: int, demo: bool, camera: str | None = None) -> None:
+def serve(host: str, port: int, demo: bool, cameras: list[str] | None = None) -> None:
     stopping = startup.stop_signalled()
-    camera = _local_camera(camera, demo)
+    cameras = _local_cameras(cameras or [], demo)
     if demo:
         os.environ["PFT_DEMO"] = "1"
         os.environ["PFT_DATA_DIR"] = os.environ.get("PFT_DATA_DIR") or str(startup.default_folder("-demo"))
@@ -64,22 +64,23 @@ def serve(host: str, port: int, demo: bool, camera: str | None = None) -> None:
         with FileLock(folder / "serve.lock", timeout=0):
             port = _claim_port(host, port)
             _prepare(folder, host, demo)
-            _run(host, port, demo, camera, stopping)
+            _run(host, port, demo, cameras, stopping)
     except Timeout as error:
         raise Refusal(
             f"Another “pft serve” is using {folder}. Stop it, or set PFT_DATA_DIR to another folder."
         ) from error
 
 
-def _local_camera(asked: str | None, demo: bool) -> str | None:
-    """The camera on this computer, for which the server runs a station of its own."""
-    if asked is None:
-        return "simulated" if demo else "auto" if any_sdk_installed() else None
-    if asked == "simulated" and not demo:
+def _local_cameras(asked: list[str], demo: bool) -> list[str]:
+    """The cameras on this computer, for which the server runs a station of its own."""
+    if not asked:
+        return ["simulated", "simulated:back"] if demo else ["auto"] * any_sdk_installed()
+    if asked == ["none"]:
+        return []
+    if not demo and any(camera.startswith("simulated") for camera in asked):
         raise Refusal("The simulated camera works only with the demo clinic. Add --demo, or choose a real camera.")
-    if asked != "none":
-        check_camera(asked)
-    return None if asked == "none" else asked
+    check_cameras(asked)
+    return asked
 
 
 def _claim_port(host: str, port: int) -> int:
@@ -113,7 +114,7 @@ def _prepare(folder: Path, host: str, demo: bool) -> None:
     wake()  # creates the broker's tables before two processes race to
 
 
-def _run(host: str, port: int, demo: bool, camera: str | None, stopping: threading.Event) -> None:
+def _run(host: str, port: int, demo: bool, cameras: list[str], stopping: threading.Event) -> None:
     from worker import leases
 
     leases.release_all()
@@ -124,8 +125,8 @@ def _run(host: str, port: int, demo: bool, camera: str | None, stopping: threadi
     children = [*services, Child("demo")] if demo else [*services]
     try:
         _wait_for_web(web, local, port, stopping)
-        if camera:
-            services.append(Child("station", url, camera, str(_pair_local_station(camera))))
+        if cameras:
+            services.append(Child("station", url, str(_pair_local_station(cameras[0])), *cameras))
             children.append(services[-1])
         if not stopping.is_set():
             _announce(url, demo)

@@ -29,7 +29,7 @@ def _still_ours(job: Job) -> QuerySet[Job]:
 
 def _claimable() -> QuerySet[Job]:
     """One patient's jobs run one at a time and in order, since each may change the calibration of the next."""
-    earlier = Job.objects.unfinished().filter(patient=OuterRef("patient"), pk__lt=OuterRef("pk"))
+    earlier = Job.objects.unfinished().filter(patient=OuterRef("patient"), kind=OuterRef("kind"), pk__lt=OuterRef("pk"))
     return Job.objects.filter(~Exists(earlier), state=Job.State.QUEUED)
 
 

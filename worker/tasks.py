@@ -35,8 +35,10 @@ def run_jobs() -> None:
     while job := leases.claim():
         try:
             with leases.held(job) as report:
-                if job.patient_id:
+                if job.kind == job.Kind.RESULT:
                     run_job(job, report)
+                elif job.kind == job.Kind.MONITORING:
+                    import_module("worker.monitoring").run_job(job, report)
                 else:
                     validate(partial(_let_patients_go_first, report))
         except Exception as error:

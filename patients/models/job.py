@@ -1,4 +1,4 @@
-from typing import Self
+from typing import Any, Self
 
 from django.db import models
 
@@ -9,7 +9,10 @@ class JobQuerySet(models.QuerySet):
 
 
 class Job(models.Model):
-    """Analyse a trial. With no trial, calibrate the patient again. With no patient either, validate the clinic."""
+    class Kind(models.TextChoices):
+        RESULT = "result"  # analyse a trial or, with no trial, calibrate the patient again
+        MONITORING = "monitoring"
+        VALIDATION = "validation"  # of the whole clinic, so it has no patient
 
     class State(models.TextChoices):
         QUEUED = "queued"
@@ -17,6 +20,7 @@ class Job(models.Model):
         DONE = "done"
         FAILED = "failed"
 
+    kind = models.CharField(max_length=12, choices=Kind, default=Kind.RESULT)
     patient = models.ForeignKey("Patient", models.PROTECT, null=True, related_name="jobs")
     trial = models.ForeignKey("Trial", models.PROTECT, null=True, related_name="jobs")
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED, db_index=True)
@@ -32,3 +36,8 @@ class Job(models.Model):
 
     def __str__(self) -> str:
         return f"Job {self.pk}"
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        if self.patient_id is None:
+            self.kind = self.Kind.VALIDATION
+        super().save(*args, **kwargs)

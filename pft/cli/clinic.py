@@ -16,7 +16,8 @@ def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
     camera: Annotated[
-        str | None, typer.Option(help="This computer's camera, or none. By default, any that is found.")
+        list[str] | None,
+        typer.Option(help="This computer's camera, or none. Twice for front and back. By default, any found."),
     ] = None,
 ) -> None:
     """Run the web server and the worker until Ctrl-C."""

@@ -7,18 +7,18 @@ import environ
 import tzlocal
 
 from pft import startup
+from pft.settings.services import *  # noqa: F403
+from pft.settings.services import DATA_DIR
 
 env = environ.Env()
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 
-DATA_DIR = startup.data_folder()
 DEMO = env.bool("PFT_DEMO", default=False)
 CLINIC_NAME = env.str("PFT_CLINIC_NAME", default="")
 MAX_UPLOAD_BYTES = env.int("PFT_MAX_UPLOAD_MB", default=4000) * 10**6
 
 SECRET_KEY = startup.secret_key(DATA_DIR)
 DEBUG = False
-ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *env.list("PFT_ALLOWED_HOSTS", default=[])]
 
 INSTALLED_APPS = [
     "django.contrib.auth",
@@ -43,8 +43,6 @@ MIDDLEWARE = [
 ]
 ROOT_URLCONF = "pft.urls"
 ASGI_APPLICATION = "pft.asgi.application"
-# Live frames pass from a station's socket to a page's inside the one web process.
-CHANNEL_LAYERS = {"default": {"BACKEND": "channels.layers.InMemoryChannelLayer"}}
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
@@ -62,20 +60,7 @@ TEMPLATES = [
     }
 ]
 
-DATABASES = {
-    "default": {
-        "ENGINE": "django.db.backends.sqlite3",
-        "NAME": DATA_DIR / "clinic.sqlite3",
-        # Without IMMEDIATE, a second writer fails at once instead of waiting its turn.
-        "OPTIONS": {"transaction_mode": "IMMEDIATE", "timeout": 30, "init_command": "PRAGMA journal_mode=WAL"},
-    }
-}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
-
-MEDIA_ROOT = DATA_DIR / "files"
-FILE_UPLOAD_PERMISSIONS = 0o600
-FILE_UPLOAD_TEMP_DIR = DATA_DIR / "incoming"  # on the same disk, so that storing an upload is a rename
-FILE_UPLOAD_TEMP_DIR.mkdir(exist_ok=True)
 
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True  # a handful of files, so there is no collectstatic step
@@ -93,18 +78,3 @@ SESSION_EXPIRE_AT_BROWSER_CLOSE = True
 LANGUAGE_CODE = "en-gb"
 USE_I18N = False
 TIME_ZONE = env.str("PFT_TIME_ZONE", default="") or tzlocal.get_localzone_name() or "UTC"
-
-CELERY_BROKER_URL = f"sqla+sqlite:///{DATA_DIR / 'broker.sqlite3'}"
-warnings.filterwarnings("ignore", "You're running the worker with superuser")  # its remedy, --uid, is not ours
-CELERY_TASK_IGNORE_RESULT = True
-CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
-CELERY_WORKER_HIJACK_ROOT_LOGGER = False
-
-LOGGING = {
-    "version": 1,
-    "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
-    "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {"django.request": {"level": "ERROR"}},
-}
