@@ -4,15 +4,18 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('patients', '0003_reporting'),
+        ("patients", "0003_reporting"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='job',
-            name='kind',
-            field=models.CharField(choices=[('result', 'Result'), ('monitoring', 'Monitoring'), ('validation', 'Validation')], default='result', max_length=12),
+            model_name="job",
+            name="kind",
+            field=models.CharField(
+                choices=[("result", "Result"), ("monitoring", "Monitoring"), ("validation", "Validation")],
+                default="result",
+                max_length=12,
+            ),
         ),
     ]
