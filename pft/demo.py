@@ -1,6 +1,7 @@
 """The demo clinic. Its recordings are simulated, and its results come from the real worker."""
 
 import tempfile
+import zipfile
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -9,10 +10,16 @@ from django.core.files import File
 from django.core.files.base import ContentFile
 from django.utils import timezone
 
+from breathing.cameras import simulated
 from breathing.recordings import native
+from breathing.recordings.rig import SIDES
+from breathing.rig import find_boards
 from breathing.simulation import SMALL_CAMERA, SimulatedPerson, random_person, simulate_trial
+from breathing.simulation.chessboards import THICKNESS_MM
 from breathing.spirometry import Test
 from patients.models import Patient, Session
+from patients.models.rig import Rig
+from patients.rigs.setting_up import store_rig
 from patients.trials.submit import add_trial
 
 
@@ -23,6 +30,7 @@ class _Visit:
     paired: bool = False
     lung_size: float = 1.0
     lung_speed: float = 1.0
+    cameras: int = 1  # with two, the person moves freely
 
 
 # Seed, given name, family name, sex, year of birth, visits.
@@ -34,6 +42,7 @@ _PATIENTS = [
          _Visit(2, ("fvc",), False, 0.85, 0.65)],
     ),
     (7, "Uncalibrated", "Example", "F", 1989, []),
+    (5, "Moving", "Example", "M", 1980, [_Visit(30, ("fvc",) * 3, True, cameras=2), _Visit(9, ("fvc",), cameras=2)]),
 ]  # fmt: skip
 
 
@@ -63,14 +72,31 @@ def add_demo_patients() -> None:
             )
             for number in range(session.trials.count(), len(visit.tests)):
                 lungs = person.with_lungs(visit.lung_size, visit.lung_speed)
-                _add_trial(session, lungs, visit.tests[number], 10 * index + number, visit.paired)
+                _add_trial(session, lungs, visit.tests[number], 10 * index + number, visit)
 
 
-def _add_trial(session: Session, person: SimulatedPerson, test: Test, number: int, paired: bool) -> None:
-    trial = simulate_trial(person, test, number, lens=SMALL_CAMERA, with_spirometer=paired)
+def _add_trial(session: Session, person: SimulatedPerson, test: Test, number: int, visit: _Visit) -> None:
+    rig = _rig() if visit.cameras == 2 else None
+    true_rig, movement = (simulated.RIG, "free") if rig else (None, "still")
+    trial = simulate_trial(
+        person, test, number, movement=movement, lens=SMALL_CAMERA, with_spirometer=visit.paired, rig=true_rig
+    )
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / f"simulated{native.SUFFIX}"
-        native.write(trial.recording(), path)
+        path = Path(folder) / f"simulated{'.zip' if rig else native.SUFFIX}"
+        if rig:
+            with zipfile.ZipFile(path, "w") as archive:
+                for side in SIDES:
+                    native.write(trial.recording(side=side), part := Path(folder) / f"{side}{native.SUFFIX}")
+                    archive.write(part, part.name)
+        else:
+            native.write(trial.recording(), path)
         with path.open("rb") as file:
-            reading = ContentFile(trial.spirometer_csv(), "simulated.csv") if paired else None
-            add_trial(session, test, recording=File(file, path.name), spirometer_file=reading)
+            reading = ContentFile(trial.spirometer_csv(), "simulated.csv") if visit.paired else None
+            add_trial(session, test, recording=File(file, path.name), spirometer_file=reading, rig=rig)
+
+
+def _rig() -> Rig:
+    """It is not given to the simulated station, so that setting that up is left for the visitor to try."""
+    if rig := Rig.objects.filter(simulated=True).first():
+        return rig
+    return store_rig("Simulated room", [find_boards(simulated.photograph(side)) for side in SIDES], THICKNESS_MM, [])

@@ -57,7 +57,7 @@ class Background:
         gaps_m, slopes = gaps_m[both], np.c_[np.cross(then_m[both], normals[both]), normals[both]]
         misses_m = gaps_m
         for _ in range(15):
-            weights = 1 / (1 + (misses_m / max(0.002, np.median(np.abs(misses_m)))) ** 2) ** 2
+            weights = 1 / np.abs(misses_m).clip(0.003) / (1 + (misses_m / _CHANGED_M) ** 4)
             # The ridge keeps at zero what a bare wall cannot show, such as a slide along it.
             normal_matrix = (slopes.T * weights) @ slopes + 0.002 * weights.sum() * np.eye(6)
             move = np.linalg.solve(normal_matrix, (slopes.T * weights) @ gaps_m)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import cv2
@@ -20,6 +20,7 @@ KINECT_DISTORTION = (0.09, -0.27, 0.0, 0.0, 0.095)  # of the size that a Kinect 
 _SHEET_M = (0.297, 0.42)
 _WHITE, _BLACK, _ROOM = 0.85, 0.08, 0.35
 _SUBPIXELS = 3
+_RIPPLE_M = 0.9
 _LEAST_FOCAL_LENGTH_PX = 360
 
 
@@ -42,6 +43,22 @@ class Block:
     placement: Placement
     size_m: tuple[float, float, float]
     square_m: float = 0.0  # of the chessboard on both of its z faces; 0 for a plain box
+
+
+@dataclass(frozen=True)
+class Flaws:
+    """What one camera always gets wrong, and its maker's details do not tell. The sizes are assumed, not measured."""
+
+    offset_mm: float = 0.0
+    ripple_mm: float = 0.0  # an error that comes and goes with distance
+    focal_scale: float = 1.0
+
+    @classmethod
+    def drawn(cls, rng: np.random.Generator) -> Self:
+        return cls(*rng.normal((0, 0, 1), (3, 1.5, 0.003)).tolist())
+
+
+_FLAWLESS = Flaws()
 
 
 def stand_boards(back: Placement, rng: np.random.Generator) -> list[Block]:
@@ -75,13 +92,15 @@ def photograph(
     rng: np.random.Generator,
     distortion: tuple[float, ...] = KINECT_DISTORTION,
     room_m: np.ndarray | float = 4.0,
+    flaws: Flaws = _FLAWLESS,
 ) -> Photo:
     """`room_m` is the depth of what lies behind the blocks."""
     shape = (lens.height, lens.width)
     depth_m = np.array(np.broadcast_to(room_m, shape), np.float32)
     albedo = np.full(shape, _ROOM, np.float32)
     rows, columns = np.indices(shape)
-    rays = _rays(columns, rows, lens, distortion)
+    true_lens = replace(lens, focal_length_px=lens.focal_length_px * flaws.focal_scale)
+    rays = _rays(columns, rows, true_lens, distortion)
     within = (np.arange(_SUBPIXELS) + 0.5) / _SUBPIXELS - 0.5
     for block in blocks:
         distance_m = _cast(block, camera, rays)[0]
@@ -90,7 +109,7 @@ def photograph(
         # A pixel gathers light over its whole area.
         down, across = np.nonzero(hit)
         across, down = np.broadcast_arrays(across + within[:, None, None], down + within[:, None])
-        fine = _rays(across, down, lens, distortion)
+        fine = _rays(across, down, true_lens, distortion)
         albedo[hit] = _cast(block, camera, fine)[1].mean(axis=(0, 1))
     fading = depth_m.clip(0.5, 9) ** 2 * (rays**2).sum(axis=-1) ** 2  # the camera's own light, and its vignetting
     light = cv2.GaussianBlur(20_000 * albedo / fading, (0, 0), 0.7)
@@ -98,6 +117,7 @@ def photograph(
     # Time-of-flight cameras read dark surfaces less steadily, and too far away.
     darkness = (_WHITE - albedo) / _WHITE * (depth_m < room_m)
     noise_mm = rng.standard_normal(shape) * (0.8 + 0.3 * depth_m**2) * (1 + 2 * darkness) + 8 * darkness
+    noise_mm += flaws.offset_mm + flaws.ripple_mm * np.sin(2 * np.pi * depth_m.clip(0, 9) / _RIPPLE_M)
     depth_mm = (1000 * depth_m + noise_mm).round().clip(0, 65535) * (rng.random(shape) > 0.005 + 0.1 * darkness)
     picture = infrared.clip(0, 65535).astype(np.uint16)
     return Photo(picture, depth_mm.astype(np.uint16), lens.intrinsics, distortion, simulated=True)

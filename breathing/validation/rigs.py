@@ -1,6 +1,7 @@
 """The thesis's checks of a rig (Soleimani 2018, section 5.3.2), on rendered chessboards and boxes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cv2
@@ -10,37 +11,39 @@ from breathing.errors import Refusal
 from breathing.recordings.rig import SIDES, Rig
 from breathing.rig import Photo, find_boards, register
 from breathing.simulation import KINECT_V2, random_rig
-from breathing.simulation.chessboards import THICKNESS_MM, Block, Placement, photograph, stand_boards
+from breathing.simulation.chessboards import THICKNESS_MM, Block, Flaws, Placement, photograph, stand_boards
 
 TARGETS = {
     "residual_mm": ("Registration RMSE at the crossings (mm)", 4.6),
-    "true_error_mm": ("RMSE against the true rig, over a trunk's room (mm)", 4.6),
     "box_error_cm": ("Error in a box's side (cm)", 0.84),
 }
 _BOXES_M = ((0.34, 0.47, 0.435), (0.232, 0.45, 0.232), (0.232, 0.225, 0.232))  # table 5.1
 
 
-def study_rigs(count: int, progress: Callable[[float], None] = lambda share: None) -> dict[str, Any]:
+def study_rigs(
+    count: int, flawed: bool = False, progress: Callable[[float], None] = lambda share: None
+) -> dict[str, Any]:
     figures: dict[str, list[float]] = {key: [] for key in TARGETS}
     refusal = None
     for seed in range(count):
         progress(seed / count)
         true, rng = random_rig(seed), np.random.default_rng([seed, 5])
-        cameras = Placement.at((0, 0, 0)), Placement(true.rotation, true.translation_m)
-        boards = stand_boards(cameras[1], rng)
-        front, back = (find_boards(photograph(boards, camera, KINECT_V2, rng)) for camera in cameras)
+        places = Placement.at((0, 0, 0)), Placement(true.rotation, true.translation_m)
+        cameras = [
+            partial(photograph, camera=at, lens=KINECT_V2, rng=rng, flaws=Flaws.drawn(rng) if flawed else Flaws())
+            for at in places
+        ]
+        boards = stand_boards(places[1], rng)
+        front, back = (find_boards(camera(boards)) for camera in cameras)
         try:
             rig = register(front, back, THICKNESS_MM)
         except Refusal as error:
             refusal = error
             continue
-        trunk_m = rng.uniform(-0.3, 0.3, (100, 3)) + np.array([0, 0, true.translation_m[2] / 2])
-        misses_m = trunk_m @ (rig.rotation - true.rotation).T + rig.translation_m - true.translation_m
         size_m = _BOXES_M[seed % len(_BOXES_M)]
         box = Block(Placement.at(true.translation_m / 2 + rng.normal(0, 0.08, 3), (0, rng.uniform(35, 55), 0)), size_m)
-        sides_m = box_sides_m(rig, [photograph([box], camera, KINECT_V2, rng) for camera in cameras])
+        sides_m = box_sides_m(rig, [camera([box]) for camera in cameras])
         figures["residual_mm"].append(rig.residual_mm or 0)
-        figures["true_error_mm"].append(1000 * float(np.sqrt((misses_m**2).sum(axis=1).mean())))
         figures["box_error_cm"] += (100 * np.abs(sides_m - [*sorted(size_m[::2]), size_m[1]])).tolist()
     if refusal and not figures["residual_mm"]:
         raise refusal

@@ -69,13 +69,17 @@ def fit(
 
 @commands.command()
 def study(
-    rigs: Annotated[int, typer.Option(min=1, max=500, help="How many to simulate.")] = 20, as_json: AsJson = False
+    rigs: Annotated[int, typer.Option(min=1, max=500, help="How many to simulate.")] = 20,
+    flawed: Annotated[
+        bool, typer.Option("--flawed", help="Give each camera errors of its own in depth and focal length.")
+    ] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Set up simulated rigs from rendered chessboards, and measure the thesis's boxes with them."""
     from breathing.validation.rigs import TARGETS, study_rigs
 
     with progress("Setting up rigs") as advance:
-        result = study_rigs(rigs, advance)
+        result = study_rigs(rigs, flawed, advance)
     if as_json:
         return print_json(result)
     rows = [

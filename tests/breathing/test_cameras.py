@@ -1,5 +1,6 @@
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from types import SimpleNamespace
 
@@ -47,6 +48,50 @@ def test_realsense_through_the_real_sdk_until_it_is_unplugged(rs):
     assert recording.intrinsics == Intrinsics(425, 426, 420, 241, 0.00025)
     assert [frame.time_s for frame in frames] == pytest.approx([5, 5.04, 5.08])
     assert np.array_equal([frame.depth for frame in frames], depths)
+
+
+def test_a_realsense_photograph_is_the_left_imagers_picture_with_its_depth(rs):
+    context, device = rs.context(), rs.software_device()
+    sensor = device.add_sensor("Stereo")
+    streams = []
+    for uid, (kind, index, layout, value) in enumerate(
+        [("depth", 0, "z16", np.uint16(1500)), ("infrared", 2, "y8", np.uint8(22)), ("infrared", 1, "y8", np.uint8(11))]
+    ):
+        lens, stream = rs.intrinsics(), rs.video_stream()
+        lens.width, lens.height, lens.fx, lens.fy, lens.ppx, lens.ppy = 64, 48, 50, 50, 32, 24
+        lens.model, lens.coeffs = rs.distortion.brown_conrady, [0.1, -0.05, 0, 0, 0]
+        stream.type, stream.fmt, stream.bpp = getattr(rs.stream, kind), getattr(rs.format, layout), value.nbytes
+        stream.index, stream.uid, stream.width, stream.height, stream.fps, stream.intrinsics = (
+            index,
+            uid,
+            64,
+            48,
+            30,
+            lens,
+        )
+        streams.append((sensor.add_video_stream(stream).as_video_stream_profile(), np.full((48, 64), value)))
+    sensor.add_read_only_option(rs.option.depth_units, 0.001)
+    kept = []
+    context.set_devices_changed_callback(lambda change: kept.append(change.get_new_devices()))
+    device.add_to(context)
+
+    with ThreadPoolExecutor(1) as pool:
+        taking = pool.submit(realsense.photograph, "", context)
+        while not taking.done():
+            time.sleep(0.005)
+            opened = [profile.unique_id() for profile in sensor.get_active_streams()]
+            for profile, pixels in (stream for stream in streams if stream[0].unique_id() in opened):
+                frame = rs.software_video_frame()
+                frame.pixels, frame.stride, frame.bpp, frame.profile = (
+                    pixels,
+                    pixels.strides[0],
+                    pixels.itemsize,
+                    profile,
+                )
+                sensor.on_video_frame(frame)
+    photo = taking.result()
+    assert (set(photo.picture.flat), set(photo.depth.flat)) == ({11}, {1500})
+    assert photo.distortion == pytest.approx((0.1, -0.05, 0, 0, 0), abs=0.001)
 
 
 def test_realsense_through_the_real_sdk_playing_a_file(rs):
@@ -118,6 +163,13 @@ def test_azure_kinect_against_a_stand_in_for_its_sdk(monkeypatch):
         assert_one_frame_then_unplugged(recording)
     assert stopped
 
+    # 1 / (1 + 0.3 r²) is 1 - 0.3 r² + 0.09 r⁴ - ...
+    device.calibration.get_distortion_coefficients = lambda _: np.array([0, 0, 0, 0, 0, 0.3, 0, 0])
+    device.get_capture = lambda _: SimpleNamespace(depth=np.full((2, 2), 1500), ir=np.full((2, 2), 70))
+    photo = azure_kinect.photograph("1")
+    assert (photo.picture[0, 0], photo.depth[0, 0]) == (70, 1500)
+    assert photo.distortion[:4] == pytest.approx((-0.3, 0.09, 0, 0), abs=0.003)
+
 
 def test_kinect_v2_against_a_stand_in_for_its_sdk(monkeypatch):
     frames = SimpleNamespace(depth=SimpleNamespace(data=np.ones((2, 2)), relative_time_ns=2_500_000_000))
@@ -126,12 +178,25 @@ def test_kinect_v2_against_a_stand_in_for_its_sdk(monkeypatch):
         mapper=SimpleNamespace(get_depth_camera_intrinsics=lambda: (500, 501, 320, 288)),
     )
     sdk = SimpleNamespace(
-        KinectSensor=lambda _: nullcontext(sensor), StreamType=SimpleNamespace(DEPTH=1), KinectError=SdkError
+        KinectSensor=lambda _: nullcontext(sensor),
+        StreamType=SimpleNamespace(DEPTH=8, INFRARED=2),
+        KinectError=SdkError,
     )
     monkeypatch.setitem(sys.modules, "kinect_next", sdk)
     monkeypatch.setattr(kinect_v2, "sys", SimpleNamespace(platform="win32"))
     with kinect_v2.connect("") as recording:
         assert_one_frame_then_unplugged(recording)
+
+    radial = {f"RadialDistortion{order}Order": k for order, k in (("Second", 0.09), ("Fourth", -0.27), ("Sixth", 0.1))}
+    sensor.mapper._native = SimpleNamespace(get_depth_camera_intrinsics=lambda: SimpleNamespace(**radial))
+    frames.infrared, sensor.wait_for_frames = SimpleNamespace(data=np.full((2, 2), 70)), lambda _: frames
+    photo = kinect_v2.photograph("")
+    assert (photo.picture[0, 0], photo.distortion) == (70, (0.09, -0.27, 0, 0, 0.1))
+
+
+def test_two_real_cameras_must_be_told_apart():
+    with pytest.raises(Refusal, match="say which is which"):
+        cameras.check_cameras(["realsense", "realsense"])
 
 
 def test_a_replay_waits_for_each_frames_time():

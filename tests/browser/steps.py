@@ -2,7 +2,16 @@
 
 from playwright.sync_api import expect
 
+from breathing.recordings import native
 from tests.support import pdf_text
+
+
+def write_shortened(trial, path, quiet_s, side="front"):
+    """A replay takes as long as its recording, so keep only `quiet_s` of the breathing before the effort."""
+    start_s = max(0, round(trial.truth().keypoints_s["effort_start"] - quiet_s))
+    recording = trial.recording(side=side)
+    recording.frames = (frame for frame in recording.frames if frame.time_s >= start_s)
+    native.write(recording, path)
 
 
 def press(page, name):

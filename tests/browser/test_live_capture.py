@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from breathing.recordings import open_recording
 from tests import support
-from tests.browser.steps import create_account, press, register, shown, start_session
+from tests.browser.steps import create_account, press, register, shown, start_session, write_shortened
 from tests.support import PFT, Running, Server, query, wait_until
 
 
@@ -19,8 +19,8 @@ class Clinic(ExitStack):
         self.page, self.folder, self.replay = page, folder, folder / "replay.pftr"
         self.act_out(0)
 
-    def act_out(self, number):
-        (self.folder / "next").write_bytes(support.recording_bytes(0, "fvc", number))
+    def act_out(self, number, quiet_s=60):
+        write_shortened(support.simulated(0, "fvc", number), self.folder / "next", quiet_s)
         (self.folder / "next").replace(self.replay)
 
     def start_server(self, port=0):
@@ -45,8 +45,8 @@ class Clinic(ExitStack):
         sql = f"select recording from patients_trial where id = {trial} and recording != ''"
         return self.server.folder / "files" / wait_until(lambda: query(self.server.folder, sql))[0][0]
 
-    def start_capture(self, number):
-        self.act_out(number)
+    def start_capture(self, number, quiet_s=0.5):
+        self.act_out(number, quiet_s)
         expect(self.page.locator("#go")).to_be_enabled()
         self.page.keyboard.press("Space")
         expect(self.page.get_by_text("Recording.")).to_be_visible()
@@ -84,16 +84,16 @@ def test_a_calibration_and_then_a_camera_only_trial(page, clinic):
           });
         }"""
     )
-    clinic.start_capture(0)
+    clinic.start_capture(0, quiet_s=7)
     expect(page.get_by_text("1 trial is waiting")).to_be_visible()
     coached = ["Breathe normally", "Deep breath in", "Keep going", "Breathe in"]
     assert [prompt for prompt in page.evaluate("[...prompts]") if prompt in coached] == coached
 
-    clinic.start_capture(1)
-    wait_until(lambda: 120 < page.evaluate("sampleCount") < 400)
+    clinic.start_capture(1, quiet_s=4)
+    wait_until(lambda: 40 < page.evaluate("sampleCount") < 300)
     page.reload()
     samples = "new Promise(r => capture.addEventListener('drawn', e => e.detail.samples && r(e.detail.samples)))"
-    assert page.evaluate(samples) > 100  # the quiet breaths from before the reload
+    assert page.evaluate(samples) > 40  # those from before the reload
     page.keyboard.press("f")
     expect(page.locator(".monitors")).to_be_hidden()
     expect(page.locator(".flame.out")).not_to_have_count(0)
