@@ -62,7 +62,8 @@ def test_the_boards_thickness_is_allowed_for():
 def test_a_wide_lens_is_undistorted():
     wide = photograph(BOARDS, BACK, KINECT_V2, np.random.default_rng(1), (-0.2, 0.1, 0.002, -0.003, 0))
     assert fit(photos()[0], wide).residual_mm < 1.5
-    assert fit(photos()[0], replace(wide, distortion=lens.NO_DISTORTION)).residual_mm > 4.6
+    with pytest.raises(Refusal, match="check the camera's details"):
+        fit(photos()[0], replace(wide, distortion=lens.NO_DISTORTION))
 
 
 def test_a_camera_that_hangs_upside_down_is_not_misled_by_the_boards_symmetry():
