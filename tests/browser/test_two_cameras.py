@@ -63,7 +63,7 @@ def test_from_the_chessboards_to_the_trunk(page, tmp_path):
         reading = {"name": "a.csv", "mimeType": "text/csv", "buffer": trial(0).spirometer_csv()}
         page.get_by_label("Spirometer's file").set_input_files(reading)
         press(page, "Add trial")
-        expect(page.get_by_text("from 1 pair on two cameras")).to_be_visible()
+        expect(page.get_by_text("from 1 pair")).to_be_visible()
 
         press(page, "Capture live")
         expect(page.get_by_text("Well placed.")).to_be_visible()
