@@ -30,6 +30,8 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
 _CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d{2}(?:[.,]\d+)?)")
 _DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d.*")
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
+_STRAY, _NOT_ASCII = re.compile("[\udc80-\udcff]"), re.compile("[^\0-\x7f]")
+_WITH_UNIT = re.compile(r"([+-]?[\d.,]*\d) ?([A-Za-zμ/]{1,6})")
 _TIDY_NUMBER = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, " ": None, '"': None, "=": None})
 
 
@@ -49,7 +51,9 @@ def decode(data: bytes, name: str, known_words: Callable[[str], int] = lambda te
         raise Refusal(f"{name} is a workbook, archive or PDF, not a text table. Save or export it as CSV.")
     for mark, encoding in _MARKED_ENCODINGS:
         if data.startswith(mark):
-            return data.decode(encoding, "replace")
+            if encoding != "utf-8-sig":
+                return data.decode(encoding, "replace")
+            data = data.removeprefix(mark)
     head = data[:4000]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > 0.7 * len(zeros):
@@ -57,6 +61,9 @@ def decode(data: bytes, name: str, known_words: Callable[[str], int] = lambda te
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        mixed = data.decode("utf-8", "surrogateescape")
+        if len(_STRAY.findall(mixed)) < 0.3 * len(_NOT_ASCII.findall(mixed)):  # UTF-8, with a few letters pasted in
+            return _STRAY.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), mixed)
         encoding = max(_LEGACY_ENCODINGS, key=lambda candidate: known_words(head.decode(candidate, "replace")))
         return data.decode(encoding, "replace")
 
@@ -80,6 +87,21 @@ def split_rows(text: str, name: str) -> list[Row]:
     return rows
 
 
+def with_units_in_headings(rows: list[Row]) -> list[Row]:
+    """Where every value of a column carries the same unit, as in “0.5 L”, move the unit up to its heading."""
+    for column in range(len(rows[-1].cells) if rows else 0):
+        if not (middle := _WITH_UNIT.fullmatch(rows[len(rows) // 2].cell(column))):
+            continue
+        found = [_WITH_UNIT.fullmatch(row.cell(column)) for row in rows]
+        first = next(index for index, match in enumerate(found) if match)
+        if first and rows[first - 1].cell(column) and all(match[2] == middle[2] for match in found if match):
+            rows[first - 1].cells[column] += f" ({middle[2]})"
+            for row, match in zip(rows, found, strict=True):
+                if match:
+                    row.cells[column] = match[1]
+    return rows
+
+
 def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
     for line in lines:
         if separator == " ":
@@ -94,7 +116,11 @@ def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
 def _share_of_numbers(lines: Sequence[str], separator: str) -> float:
     filled = ([cell for cell in cells if cell] for cells in _split(lines, separator))
     # A number with a decimal comma must not be split: "a.png;0,5" has one number either way, and the tie goes to ";".
-    return sum(0.001 + sum(map(is_number, cells)) / len(cells) for cells in filled if len(cells) > 1)
+    return sum(0.001 + sum(map(_is_value, cells)) / len(cells) for cells in filled if len(cells) > 1)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(_WITH_UNIT.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:

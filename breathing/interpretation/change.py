@@ -79,8 +79,8 @@ class Course:
             error_l = _Z_95 * math.hypot(then.sd_l, now.sd_l)
             if (fall_l := expected_l - now.value) > error_l:
                 return (
-                    f"{self.label} is {fall_l:.2f} L ({fall_l / expected_l:.0%}) below what {then.day.day} "
-                    f"{then.day:%B %Y} leads one to expect. Measurement error explains up to {error_l:.2f} L."
+                    f"{self.label} is {fall_l:.2f} L ({fall_l / expected_l:.0%}) lower than on {then.day.day} "
+                    f"{then.day:%B %Y}, allowing for age. Measurement error explains up to {error_l:.2f} L."
                 ) + f" {USE_A_SPIROMETER}" * now.from_camera
         return ""
 

@@ -121,6 +121,7 @@ def _blow_graphs(report: Report, height: float) -> list[Flowable]:
     if not shown:
         return []
     loop = charts.flow_volume(shown, height)
+    height = min(height, max(loop.height - _AROUND_A_GRAPH, 55 * mm))
     loop_width = max(loop.width, 48 * mm) + 6
     curve = charts.volume_time(shown, report.width - loop_width - plot.LEFT - plot.RIGHT, height)
     style = [*FLUSH, ("VALIGN", (0, 0), (-1, -1), "TOP")]

@@ -48,7 +48,9 @@ def _trend(
     ]
     extremes = [*values, *(end for interval in intervals for end in interval), *(low for _, low, _ in normal)]
     margin = max(3.0, 0.12 * (days[-1] - days[0]))
-    tick_days = sorted({round(day) for day in np.linspace(days[0], days[-1], 3)})
+    middle = min(days, key=lambda day: abs(2 * day - days[0] - days[-1]))
+    has_room = abs(2 * middle - days[0] - days[-1]) < 0.25 * (days[-1] - days[0])
+    tick_days = sorted({round(day) for day in (days[0], middle if has_room else days[0], days[-1])})
     ticks = [(float(day), f"{(on := datetime.date.fromordinal(day)).day} {on:%b %Y}") for day in tick_days]
     x = Axis("", days[0] - margin, days[-1] + margin, ticks)
     chart = Plot(width, height, x, even_axis(title, min(extremes) - 0.2, max(extremes) + 0.3, 6))

@@ -33,7 +33,7 @@ def read_curves(data: bytes) -> list[Curve]:
     if not rows:
         raise Refusal("The spirometer's file is empty. Export it again.")
     curves: list[Curve] = []
-    for columns, heading, body in _sections(rows):
+    for columns, heading, body in _sections(tables.with_units_in_headings(rows)):
         trial = next((column for column in columns if column.role == "trial"), None)
         for time, signal in _signals(columns):
             samples = _samples(body, heading, time, signal)

@@ -49,7 +49,7 @@ def read(data: bytes) -> Export:
 
 
 def _text(element: Element, path: str) -> str:
-    return (element.findtext(path) or "").strip()
+    return (element.findtext(path) or "").replace("\xa0", " ").strip()
 
 
 def _subject(patient: Element) -> Subject:

@@ -11,9 +11,7 @@ from breathing.errors import Refusal
 
 MAX_DEPTH, MAX_ELEMENTS = 40, 500_000
 _DECLARATION = re.compile(r"[\s\ufeff]*(<\?xml[^>]{0,200}>)?")
-_DECLARED = re.compile(
-    rb"""\s*<\?xml[^>]{0,100}encoding=["']((?:iso|windows|cp|latin)[\w-]{1,10})["']""", re.IGNORECASE
-)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["'](?!utf)([\w-]{2,15})["']""", re.IGNORECASE)
 
 
 class _BoundedBuilder(TreeBuilder):
@@ -55,5 +53,5 @@ def _decoded(data: bytes) -> str:
     except UnicodeDecodeError:
         try:
             return data.decode(declared[1].decode() if declared else "cp1252", "replace")
-        except LookupError:
+        except (LookupError, UnicodeError):
             return data.decode("cp1252", "replace")

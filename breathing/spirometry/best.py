@@ -9,6 +9,7 @@ from breathing.spirometry.measurement import Measurement
 from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import JUDGED, VERDICTS, over
 
+_LEAST_VC_OF_FVC = 0.85
 _CHOSEN_APART = ("fvc", "fev1", "fev1_fvc", "vc")
 
 
@@ -54,6 +55,8 @@ def best_of(trials: Sequence[Measurement], age_years: float | None = None) -> Be
         if larger.source != "camera":  # stopping early cannot add volume, but a movement can
             cautions[-1] += " The larger is reported."
             values["fvc"] = _reported(larger, "fvc")
+    if "fvc" in values and "vc" in values and values["vc"].value < _LEAST_VC_OF_FVC * values["fvc"].value:
+        cautions.append("Slow VC is well below FVC, so the slow breath was probably not a full one. Repeat it.")
     if "fvc" in values and "fev1" in values:
         # The best FEV1's own blow held at least that much, whatever the best acceptable FVC.
         fev1, fvc = values["fev1"], values["fvc"].value

@@ -65,6 +65,8 @@ class Measurement:
     @classmethod
     def from_stored(cls, summary: Mapping[str, Any], curve: Mapping[str, Any] | None = None) -> Self:
         values: dict[str, Any] = dict(summary, quality=summary["quality"] and Quality(**summary["quality"]))
+        for name in ("measures", "intervals"):  # a database may keep JSON's keys in an order of its own
+            values[name] = {key: values[name][key] for key in MEASURES if key in values[name]}
         if curve:
             time_s = curve["start_s"] + curve["step_s"] * np.arange(len(curve["exhaled_l"]))
             values["curve"] = Curve(time_s, np.array(curve["exhaled_l"]), np.array(curve["flow_l_s"]))

@@ -164,8 +164,8 @@ def _entry(row: tables.Row, columns: dict[str, int], order: DateOrder | None, am
         problems.append(f"a spreadsheet has shortened the record number to {number}; save that column as text")
     if not family or max(len(family), len(given)) > 100:
         problems.append("the family name is missing, or a name is too long")
-    elif "\ufffd" in family + given:
-        problems.append("the name has letters that cannot be read; save the file as UTF-8")
+    elif any(letter == "\ufffd" or unicodedata.category(letter) == "Cc" for letter in family + given + number):
+        problems.append("the name or number has letters that cannot be read; save the file as UTF-8")
     if ambiguous and order is None and born != _date(cell["birth_date"], "mdy"):
         born = None
         problems.append(f"“{cell['birth_date']}” can be read day first or month first")

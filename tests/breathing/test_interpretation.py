@@ -134,7 +134,7 @@ def test_the_yearly_changes_interval_holds_the_truth():
 
 def test_a_fall_is_flagged_only_beyond_measurement_error():
     assert not course(1.5, 1.351).fall
-    assert "0.15 L (10%) below" in course(1.5, 1.349).fall
+    assert "0.15 L (10%) lower" in course(1.5, 1.349).fall
     assert not course(1.5, 2.5).fall
     # Camera intervals of ±0.2 L add up with the 0.15 L to 0.32 L.
     assert not course(1.5, 1.19, half_l=0.2).fall

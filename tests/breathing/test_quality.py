@@ -169,6 +169,13 @@ def test_a_small_acceptable_blow_does_not_hide_a_larger_one_that_stopped_early()
     assert by_camera.cautions
 
 
+def test_a_slow_vc_well_below_fvc_is_doubted():
+    assert [bool(best_of([blow(4), typed_measurement("svc", {"vc": vc})]).cautions) for vc in (3.3, 3.5)] == [
+        True,
+        False,
+    ]
+
+
 def test_a_best_value_with_no_curve_has_no_grade():
     assert best_of([blow(4), blow(4), typed_measurement("fvc", {"fvc": 5})]).grades == {"fev1": "B"}
 

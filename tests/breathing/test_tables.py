@@ -52,3 +52,15 @@ def test_a_broken_number_is_named_with_its_line():
 def test_limits(content, cause):
     with pytest.raises(Refusal, match=cause):
         tables.split_rows(tables.decode(content, "it"), "it")
+
+
+def test_a_stray_letter_does_not_spoil_a_utf8_file():
+    assert (
+        tables.decode("Zoë Müller, Seán Núñez, ".encode() + "Chloé".encode("cp1252"), "")
+        == "Zoë Müller, Seán Núñez, Chloé"
+    )
+
+
+def test_units_typed_in_every_cell_go_to_the_heading():
+    rows = tables.with_units_in_headings(tables.split_rows("t,v\n0 ms,0 mL\n10 ms,5.5 mL\n20 ms,9 mL", ""))
+    assert [row.cells for row in rows] == [["t (ms)", "v (mL)"], ["0", "0"], ["10", "5.5"], ["20", "9"]]
