@@ -1,4 +1,4 @@
-"""The processes that `pft serve` runs: `python -m pft.children NAME ARGUMENT...`.
+"""The processes that `pft serve` and `pft worker` run: `python -m pft.children NAME ARGUMENT...`.
 
 Each stops when its standard input closes. That works on every system, and also when the parent is killed.
 """
@@ -25,24 +25,17 @@ def _stop_with_parent() -> None:
 
 
 def web(host: str, port: str) -> None:
-    import uvicorn
-
     start_django()
-    from worker.tasks import wake
+    from pft.web import run_web
 
-    wake()  # connects to the broker now, so that the first result of the day does not wait for that
-    # No access log: it would hold the first account's link.
-    uvicorn.run(
-        "pft.asgi:application", host=host, port=int(port), lifespan="off", log_config=None, access_log=False,
-        timeout_graceful_shutdown=2, server_header=False, ws_per_message_deflate=False,
-    )  # fmt: skip
+    run_web(host, int(port))
 
 
-def worker() -> None:
+def worker(lane: str, name: str) -> None:
     start_django()
-    from worker.tasks import app
+    from worker.tasks import work
 
-    app.worker_main(["--quiet", "worker", "--pool=solo", "--without-gossip", "--without-mingle", "--without-heartbeat"])
+    work(lane, name)
 
 
 def station(url: str, folder: str, *cameras: str) -> None:
@@ -64,4 +57,5 @@ def demo() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_stop_with_parent, daemon=True).start()
-    {"web": web, "worker": worker, "station": station, "demo": demo}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
+    programs = {"web": web, "worker": worker, "long-worker": worker, "station": station, "demo": demo}
+    programs[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]

@@ -3,11 +3,18 @@
 import os
 import secrets
 import signal
+import tempfile
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import platformdirs
+from filelock import FileLock, Timeout
 
+from breathing.errors import Refusal
+
+SQLITE_NAME, SECRET_KEY_NAME, RESTORING_NAME = "clinic.sqlite3", "secret-key", "restore-in-progress"
 _APP = "depth-pft"
 
 
@@ -21,12 +28,43 @@ def data_folder() -> Path:
     return folder
 
 
+def keep_apart(folder: Path) -> None:
+    """Keep everything in this folder, and leave alone the real clinic that the environment may name."""
+    for name in ("DATABASE_URL", "REDIS_URL", "PFT_FILES_DIR", "PFT_S3_URL", "PFT_PUBLIC_URL", "PFT_SECRET_KEY"):
+        os.environ.pop(name, None)
+    os.environ["PFT_DATA_DIR"] = str(folder)
+
+
 def secret_key(folder: Path) -> str:
-    path = folder / "secret-key"
+    """Hosts that share no data folder are given it by PFT_SECRET_KEY."""
+    if given := os.environ.get("PFT_SECRET_KEY"):
+        return given
+    path = folder / SECRET_KEY_NAME
     if not path.exists() or not path.stat().st_size:
-        path.touch(mode=0o600)
-        path.write_text(secrets.token_urlsafe(50))
+        with FileLock(folder / "secret-key.lock"):  # processes that start together must agree
+            if not path.exists() or not path.stat().st_size:
+                write_secret(path, secrets.token_urlsafe(50))
     return path.read_text().strip()
+
+
+def write_secret(path: Path, text: str) -> None:
+    partial = path.with_name(f"{path.name}.part")
+    partial.touch(mode=0o600)
+    partial.write_text(text)
+    partial.replace(path)
+
+
+@contextmanager
+def sole_use(folder: Path, refusal: str) -> Iterator[None]:
+    lock = FileLock(folder / "serve.lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout as error:
+        raise Refusal(refusal) from error
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def stop_signalled() -> threading.Event:
@@ -42,6 +80,11 @@ def start_django() -> None:
 
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "pft.settings")
     django.setup()
+
+
+def spool_privately() -> None:
+    """Django spools uploads in the system's temporary folder, and they show patients."""
+    os.environ["TMPDIR"] = tempfile.tempdir = str(data_folder() / "incoming")
 
 
 def manage(arguments: list[str]) -> None:

@@ -1,20 +1,23 @@
+from functools import partial
 from typing import Any
 
-from django.apps import AppConfig
+from django.apps import AppConfig, apps
 from django.db import transaction
-from django.db.models.signals import post_save
+from django.db.models.signals import post_migrate, post_save
 
 
-def _wake_after_commit(created: bool, **_: Any) -> None:
-    from worker.tasks import wake
+def _wake_after_commit(instance: Any, created: bool, **_: Any) -> None:
+    from worker.waking import wake
 
     if created:
-        # Robust: if the broker fails, the job row is still there, and the next sweep wakes a worker.
-        transaction.on_commit(wake, robust=True)
+        transaction.on_commit(partial(wake, instance.lane))
 
 
 class WorkerConfig(AppConfig):
     name = "worker"
 
     def ready(self) -> None:
+        from patients.records import search_index
+
         post_save.connect(_wake_after_commit, sender="patients.Job")
+        post_migrate.connect(search_index.install, sender=apps.get_app_config("patients"))

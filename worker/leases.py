@@ -1,22 +1,40 @@
-"""Claim a job, hold it by heartbeat, and hand it back if its worker dies."""
+"""Claim a job, hold it by heartbeat, and hand it back if its worker dies.
 
+Times are the database's, so the hosts' clocks need not agree.
+"""
+
+import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
+from typing import Any
 
-from django.db import DatabaseError, connection, transaction
-from django.db.models import Exists, F, OuterRef, QuerySet
-from django.utils import timezone
+from django.db import Error as DatabaseError
+from django.db import IntegrityError, connection, transaction
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models.functions import Now
 
-from patients.models import Job, Trial
+from patients.models import Capture, Job, Trial
+from patients.models.job import job_failed
 
 LEASE = timedelta(seconds=20)
-TIME_LIMIT = timedelta(minutes=15)
 MAX_ATTEMPTS = 3
 _HEARTBEAT_S = 0.2
+_RENEW_S = 2
+_TIME_LIMITS = {
+    Job.Kind.RESULT: (timedelta(minutes=15), "15 minutes. Record one manoeuvre at a time."),
+    Job.Kind.MONITORING: (timedelta(hours=4), "4 hours. Split the recording, or monitor the night from a station."),
+    Job.Kind.VALIDATION: (timedelta(hours=12), "12 hours. Run it again when the server is less busy."),
+}
+logger = logging.getLogger(__name__)
 
 Report = Callable[[str, float], None]  # the stage in words, and the share done
+
+
+class LeaseLost(Exception):
+    """The job was taken back, and may now be another worker's."""
 
 
 def _running() -> QuerySet[Job]:
@@ -27,40 +45,78 @@ def _still_ours(job: Job) -> QuerySet[Job]:
     return _running().filter(pk=job.pk, attempts=job.attempts)
 
 
-def _claimable() -> QuerySet[Job]:
+def claimable(lane: str | None = None) -> QuerySet[Job]:
     """One patient's jobs run one at a time and in order, since each may change the calibration of the next."""
-    earlier = Job.objects.unfinished().filter(patient=OuterRef("patient"), kind=OuterRef("kind"), pk__lt=OuterRef("pk"))
-    return Job.objects.filter(~Exists(earlier), state=Job.State.QUEUED)
+    theirs = Job.objects.unfinished().filter(patient=OuterRef("patient"), kind=OuterRef("kind"))
+    ahead = theirs.filter(Q(pk__lt=OuterRef("pk")) | Q(state=Job.State.RUNNING))
+    jobs = Job.objects.in_lane(lane) if lane else Job.objects.all()
+    return jobs.filter(~Exists(ahead), state=Job.State.QUEUED)
 
 
-def claim() -> Job | None:
-    for job in _claimable().order_by("pk")[:10]:
-        now = timezone.now()
+def claim(lane: str | None = None, worker: str | None = None) -> Job | None:
+    """The oldest job, but a live capture's first: its patient is waiting in the chair."""
+    captured = Exists(Capture.objects.filter(trial=OuterRef("trial")))
+    for job in claimable(lane).order_by(captured.desc(), "pk")[:50]:
         unclaimed = Job.objects.filter(pk=job.pk, state=Job.State.QUEUED, attempts=job.attempts)
-        if unclaimed.update(
-            state=Job.State.RUNNING, attempts=F("attempts") + 1, started_at=now, lease_ends_at=now + LEASE
-        ):
-            job.refresh_from_db()
-            return job
+        taken = {"worker": worker, "started_at": Now(), "lease_ends_at": Now() + LEASE}
+        with suppress(IntegrityError), transaction.atomic():  # another of this patient's jobs has just started
+            if unclaimed.update(state=Job.State.RUNNING, attempts=F("attempts") + 1, **taken):
+                job.refresh_from_db()
+                return job
     return None
+
+
+class _Lease:
+    def __init__(self, job: Job) -> None:
+        self._job, self._renewed_s, self._lost = job, time.monotonic(), False
+        self._latest: dict[str, str | float] = {}
+        self._renewing = threading.local()
+
+    def report(self, stage: str, share: float) -> None:
+        if self._lost:
+            raise LeaseLost
+        self._latest = {"stage": stage, "progress": share}
+
+    def beat_until(self, done: threading.Event) -> None:
+        published = self._latest
+        while not done.wait(_HEARTBEAT_S):
+            if (latest := self._latest) != published or time.monotonic() - self._renewed_s > _RENEW_S:
+                try:
+                    self._renew(**latest)
+                    published = latest
+                except DatabaseError:  # busy or restarting; a later beat will do, on a new connection
+                    connection.close()
+        connection.close()
+
+    def _renew(self, **progress: str | float) -> None:
+        asked_s, self._renewing.now = time.monotonic(), True
+        try:
+            if _still_ours(self._job).update(lease_ends_at=Now() + LEASE, **progress):
+                self._renewed_s = asked_s
+            else:
+                self._lost = True
+        finally:
+            self._renewing.now = False
+
+    def guard(self, execute: Callable[..., Any], sql: str, *arguments: Any) -> Any:
+        """A worker that was frozen or cut off must not write beside the one that took its job over."""
+        if sql.startswith(("INSERT", "UPDATE", "DELETE")) and not getattr(self._renewing, "now", False):
+            if time.monotonic() - self._renewed_s > LEASE.total_seconds() / 2:
+                self._renew()
+            if self._lost:
+                raise LeaseLost
+        return execute(sql, *arguments)
 
 
 @contextmanager
 def held(job: Job) -> Iterator[Report]:
     """Renew the lease, and publish the latest progress with it."""
-    latest: dict[str, str | float] = {}
-    done = threading.Event()
-
-    def beat() -> None:
-        while not done.wait(_HEARTBEAT_S):
-            with suppress(DatabaseError):  # a busy database; the next beat will do
-                _still_ours(job).update(lease_ends_at=timezone.now() + LEASE, **latest)
-        connection.close()
-
-    heart = threading.Thread(target=beat, daemon=True)
+    lease, done = _Lease(job), threading.Event()
+    heart = threading.Thread(target=lease.beat_until, args=[done], daemon=True)
     heart.start()
     try:
-        yield lambda stage, share: latest.update(stage=stage, progress=share)
+        with connection.execute_wrapper(lease.guard):
+            yield lease.report
     finally:
         done.set()
         heart.join()
@@ -70,37 +126,42 @@ def finish(job: Job) -> None:
     _still_ours(job).update(state=Job.State.DONE, progress=1)
 
 
-def release(job: Job) -> None:
+def release(job: Job, cause: str = "") -> None:
     """Queue the job again, or after the last attempt fail it with a message."""
     if job.attempts < MAX_ATTEMPTS:
         _still_ours(job).update(state=Job.State.QUEUED, stage="", progress=0)
     else:
-        _fail(
-            job, f"The analysis broke off {MAX_ATTEMPTS} times. Check the server's disk space and log, then try again."
-        )
+        remedy = "Check the server's disk space and log, then try again."
+        _fail(job, f"The analysis broke off {MAX_ATTEMPTS} times{f' ({cause})' * bool(cause)}. {remedy}")
 
 
 @transaction.atomic
 def _fail(job: Job, message: str) -> None:
-    if _still_ours(job).update(state=Job.State.FAILED, failure=message) and job.trial_id:
-        Trial.objects.filter(pk=job.trial_id).update(state=Trial.State.FAILED, message=message)
+    if _still_ours(job).update(state=Job.State.FAILED, failure=message):
+        logger.error("Job %s was given up. %s", job.pk, message)
+        if job.trial_id and job.kind == Job.Kind.RESULT:
+            Trial.objects.filter(pk=job.trial_id).update(state=Trial.State.FAILED, message=message)
+        job_failed.send(Job, job=job, message=message)
 
 
-def release_all() -> None:
-    """For when the only worker is known to be gone, and its leases need not run out first."""
-    for job in _running():
+def release_all(worker: str | None = None) -> None:
+    """For when a worker, or every worker, is known to be gone, and its leases need not run out first."""
+    for job in _running().filter(worker=worker) if worker else _running():
         release(job)
 
 
-def fail_overdue() -> bool:
-    overdue = list(_running().filter(started_at__lt=timezone.now() - TIME_LIMIT))
-    for job in overdue:
-        _fail(job, f"The analysis took over {TIME_LIMIT.seconds // 60} minutes. Record one manoeuvre at a time.")
-    return bool(overdue)
+def fail_overdue(worker: str) -> bool:
+    """True if this worker was over its time limit, and so must now be stopped."""
+    overdue = False
+    for kind, (limit, words) in _TIME_LIMITS.items():
+        for job in _running().filter(worker=worker, kind=kind, started_at__lt=Now() - limit):
+            _fail(job, f"The analysis took over {words}")
+            overdue = True
+    return overdue
 
 
-def sweep() -> bool:
-    """Take back lapsed leases. True if there is work that no worker is on."""
-    for job in _running().filter(lease_ends_at__lt=timezone.now()):
+def sweep() -> None:
+    """Take back lapsed leases, whichever host held them."""
+    for job in _running().filter(lease_ends_at__lt=Now()):
+        logger.warning("Job %s lost its worker, %s.", job.pk, job.worker_id)
         release(job)
-    return _claimable().exists() and not _running().exists()

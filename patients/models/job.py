@@ -1,11 +1,19 @@
 from typing import Any, Self
 
 from django.db import models
+from django.dispatch import Signal
+
+from patients.models.operations import Lane, Worker
+
+job_failed = Signal()  # with `job` and `message`, once a job has been given up
 
 
 class JobQuerySet(models.QuerySet):
     def unfinished(self) -> Self:
         return self.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING])
+
+    def in_lane(self, lane: str) -> Self:
+        return self.filter(kind=Job.Kind.RESULT) if lane == Lane.LIVE else self.exclude(kind=Job.Kind.RESULT)
 
 
 class Job(models.Model):
@@ -31,8 +39,18 @@ class Job(models.Model):
     created_at = models.DateTimeField(auto_now_add=True)
     started_at = models.DateTimeField(null=True)
     lease_ends_at = models.DateTimeField(null=True)
+    # The last to claim it. The name outlasts that worker's row.
+    worker = models.ForeignKey(Worker, models.DO_NOTHING, null=True, db_constraint=False, db_index=False)
 
     objects = JobQuerySet.as_manager()
+
+    class Meta:
+        constraints = [
+            # On PostgreSQL rows can appear out of order, so taking a patient's earliest job is not enough.
+            models.UniqueConstraint(
+                fields=["patient", "kind"], condition=models.Q(state="running"), name="one_running_job_for_a_patient"
+            )
+        ]
 
     def __str__(self) -> str:
         return f"Job {self.pk}"
@@ -41,3 +59,7 @@ class Job(models.Model):
         if self.patient_id is None:
             self.kind = self.Kind.VALIDATION
         super().save(*args, **kwargs)
+
+    @property
+    def lane(self) -> Lane:
+        return Lane.LIVE if self.kind == self.Kind.RESULT else Lane.LONG

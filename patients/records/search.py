@@ -8,6 +8,7 @@ from django.db.models import Q, QuerySet
 
 from patients.models import Patient
 from patients.models.patient import searchable
+from patients.records.search_index import holding
 
 _DATE_FORMATS = ("%d %B %Y", "%d %b %Y", "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y")
 
@@ -16,11 +17,11 @@ def find_patients(query: str) -> QuerySet[Patient]:
     """Those whose name and record number hold every word, or who were born on that date."""
     if not query:
         return Patient.objects.order_by("-active_at")
-    matches = Q(*[("search_text__contains", word) for word in searchable(query.replace(",", " ")).split()[:8]])
+    matches = holding(searchable(query.replace(",", " ").replace("\0", "")).split()[:8])
     for date_format in _DATE_FORMATS:
         with suppress(ValueError):
             matches |= Q(birth_date=datetime.datetime.strptime(query, date_format).date())
-    return Patient.objects.filter(matches).order_by("search_text")
+    return Patient.objects.filter(matches).order_by("search_text", "pk")
 
 
 def likely_duplicates(family_name: str, given_name: str, birth_date: datetime.date) -> list[Patient]:
@@ -36,5 +37,5 @@ def likely_duplicates(family_name: str, given_name: str, birth_date: datetime.da
         return agreeing >= 2 or (other.year, other.day, other.month) == birth_date.timetuple()[:3]
 
     same_day = filter(similar_name, Patient.objects.filter(birth_date=birth_date))
-    same_name = Patient.objects.filter(search_text__startswith=" ".join(names) + " ")
+    same_name = Patient.objects.filter(holding(names), search_text__startswith=" ".join(names) + " ")
     return list(dict.fromkeys([*same_day, *(patient for patient in same_name if similar_date(patient.birth_date))]))

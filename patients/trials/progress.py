@@ -27,6 +27,8 @@ def live_context(patient: Patient) -> dict[str, Any]:
 
 
 class ProgressSocket(StaffSocket):
+    channel_layer_alias = "none"  # so that results still appear while Redis is down
+
     async def watch(self) -> None:
         sent = None
         while True:

@@ -1,11 +1,24 @@
 """Commands that run the clinic."""
 
-from typing import Annotated
+from dataclasses import asdict
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
+from breathing.errors import Refusal
+from pft.cli.output import AsJson, print_json, print_table, progress
+
 commands = typer.Typer()
-_PANEL = "Clinic"
+_PANEL, _HOSPITAL = "Clinic", "Hospital"
+_Host = Annotated[str, typer.Option(help="The address to listen on.")]
+_Port = Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")]
+
+
+class _Lane(StrEnum):
+    live = "live"
+    long = "long"
 
 
 @commands.command(rich_help_panel=_PANEL)
@@ -13,8 +26,8 @@ def serve(
     demo: Annotated[
         bool, typer.Option("--demo", help="Use simulated patients, in a data folder of their own.")
     ] = False,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    host: _Host = "127.0.0.1",
+    port: _Port = 8000,
     camera: Annotated[
         list[str] | None,
         typer.Option(help="This computer's camera, or none. Twice for front and back. By default, any found."),
@@ -24,6 +37,90 @@ def serve(
     from pft.serve import serve
 
     serve(host, port, demo, camera)
+
+
+@commands.command(rich_help_panel=_PANEL)
+def check(as_json: AsJson = False) -> None:
+    """Verify the database and every stored file. Exits 1 if anything is wrong."""
+    from pft import database
+    from pft.backup.checking import check
+
+    database.must_exist()
+    with database.opened(), progress("Checking") as advance:
+        found = asdict(check(advance))
+    if as_json:
+        print_json(found)
+    else:
+        counts = [[name.capitalize(), str(count)] for name, count in found.items() if name != "problems"]
+        print_table("Checked", ["", "Count"], counts)
+        print("\n".join(found["problems"]) or "No problems were found.")
+    if count := len(found["problems"]):
+        raise Refusal(f"The check found {count} problem{'s' * (count > 1)}. Each is listed with its remedy.")
+
+
+@commands.command(rich_help_panel=_PANEL)
+def backup(file: Annotated[Path, typer.Argument(help="The archive to write.")], as_json: AsJson = False) -> None:
+    """Write one archive of everything. The clinic can go on working."""
+    from pft import database
+    from pft.backup.writing import back_up
+
+    database.must_exist()
+    with database.opened(), progress("Backing up") as advance:
+        manifest = back_up(file, advance)
+    _print_archive(f"Backed up to {file}", manifest, as_json)
+    if count := len(manifest["problems"]):
+        raise Refusal(
+            f"{file} was written, but {count} of the stored files were already missing or damaged. "
+            "Keep your earlier backups, and put those files back from them."
+        )
+
+
+@commands.command(rich_help_panel=_PANEL)
+def restore(file: Annotated[Path, typer.Argument(help="From “pft backup”.")], as_json: AsJson = False) -> None:
+    """Fill an empty data folder and database from an archive."""
+    from pft.backup.restoring import restore
+
+    with progress("Restoring") as advance:
+        manifest = restore(file, advance)
+    _print_archive(f"Restored the backup of {manifest['created_at'][:16].replace('T', ', ')} UTC", manifest, as_json)
+
+
+def _print_archive(title: str, manifest: dict[str, Any], as_json: bool) -> None:
+    counts = {f"{name}s": manifest["tables"][f"patients_{name}"]["rows"] for name in ("patient", "trial")}
+    counts["files"] = manifest["files"]
+    if as_json:
+        return print_json(counts | {"created_at": manifest["created_at"], "problems": manifest["problems"]})
+    print(
+        f"{title}: {', '.join(f'{count} {name}' for name, count in counts.items())}.", *manifest["problems"], sep="\n"
+    )
+
+
+@commands.command(rich_help_panel=_HOSPITAL)
+def migrate() -> None:
+    """Create the database's tables, or back it up and upgrade them. “pft serve” does this by itself."""
+    from pft.hospital import migrate
+
+    migrate()
+
+
+@commands.command(rich_help_panel=_HOSPITAL)
+def web(host: _Host = "127.0.0.1", port: _Port = 8000) -> None:
+    """Run one web process alone. Needs REDIS_URL."""
+    from pft.hospital import web
+
+    web(host, port)
+
+
+@commands.command(rich_help_panel=_HOSPITAL)
+def worker(
+    lane: Annotated[
+        _Lane | None, typer.Option(help="Only patients' results, or only monitoring and validation. By default, both.")
+    ] = None,
+) -> None:
+    """Run a worker for each lane, with no web server."""
+    from pft.hospital import worker
+
+    worker([one.value for one in ([lane] if lane else _Lane)])
 
 
 @commands.command(

@@ -1,0 +1,1 @@
+"""How the clinic's own machinery is doing."""

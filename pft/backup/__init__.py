@@ -1,0 +1,1 @@
+"""`pft backup`, `pft restore` and `pft check`. They find every table and stored file from the migrations alone."""

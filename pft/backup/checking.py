@@ -1,0 +1,99 @@
+"""Verify the database and every stored file, while the clinic goes on."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from django.core.files.storage import default_storage
+from django.db import DatabaseError, connection
+from django.db.models import Exists, OuterRef
+
+from breathing.errors import Refusal
+from patients.storage.checksums import CHUNK_BYTES, checksum_in, checksum_of
+from pft import database
+from pft.backup import tables
+
+_SETTLE_S = 0.5
+_FROM_A_BACKUP = "Put it back from a backup."
+
+
+@dataclass
+class Findings:
+    patients: int = 0
+    trials: int = 0
+    recordings: int = 0
+    files: int = 0
+    problems: list[str] = field(default_factory=list)
+
+
+def check(progress: Callable[[float], None] = lambda share: None) -> Findings:
+    found = Findings()
+    if connection.vendor == "postgresql":
+        connection.ensure_connection()  # out of reach is not damaged
+    try:
+        models = tables.models_at(database.migration_state()[0])
+        if "patients_patient" not in models:
+            raise Refusal("The database is empty. Check PFT_DATA_DIR and DATABASE_URL, or restore a backup.")
+        with tables.snapshot():
+            found.problems += _database_faults(models)
+            found.patients = tables.rows_of(models["patients_patient"]).count()
+            found.trials = tables.rows_of(models["patients_trial"]).count()
+            found.problems += _record_faults(models)
+            stored = list(tables.stored_files(models.values()))
+        found.recordings = len({one.name for one in stored if one.field == "recording"})
+        found.files = len({one.name for one in stored})
+        found.problems += _file_faults(stored, progress)
+    except (DatabaseError, UnicodeError) as error:
+        found.problems.append(f"The database cannot be read: {database.first_line(error)}. Restore a backup.")
+    return found
+
+
+def _database_faults(models: dict[str, tables.Model]) -> Iterator[str]:
+    with connection.cursor() as cursor:
+        if connection.vendor == "sqlite":
+            for (fault,) in cursor.execute("PRAGMA integrity_check(20)").fetchall():
+                if fault != "ok":
+                    yield f"The database is damaged: {' '.join(fault.split())}. Restore a backup."
+            for table, row, parent, _ in cursor.execute("PRAGMA foreign_key_check").fetchall():
+                yield f"Row {row} of {table} belongs to a row of {parent} that is gone. Restore a backup."
+        for table in map(connection.ops.quote_name, models):
+            # PostgreSQL holds its own constraints, and finds a damaged page on reading it.
+            cursor.execute(
+                f"SELECT count({'whole::text' if connection.vendor == 'postgresql' else '*'}) FROM {table} whole"
+            )
+
+
+def _record_faults(models: dict[str, tables.Model]) -> Iterator[str]:
+    if reports := models.get("patients_signedreport"):
+        for pk, pdf, sha256 in tables.rows_of(reports).values_list("pk", "pdf", "pdf_sha256").iterator(20):
+            if hashlib.sha256(pdf).hexdigest() != sha256:
+                yield f"Signed report {pk} is not the PDF that was signed. Restore a backup."
+    jobs = tables.rows_of(models["patients_job"]).filter(trial=OuterRef("pk"), state__in=["queued", "running"])
+    for pk in (
+        tables.rows_of(models["patients_trial"]).filter(~Exists(jobs), state="queued").values_list("pk", flat=True)
+    ):
+        yield f"Trial {pk} is waiting for a job that is gone. Open it, and analyse it again."
+
+
+def _file_faults(stored: list[tables.Stored], progress: Callable[[float], None]) -> Iterator[str]:
+    faulty = []
+    for done, one in enumerate(stored):
+        progress(done / len(stored))
+        if fault := _fault_in(one.name):
+            faulty.append((one, fault))
+    time.sleep(_SETTLE_S if faulty else 0)  # one may have been replaced or erased meanwhile
+    yield from (f"{one} {fault}" for one, fault in faulty if one.still_wanted())
+
+
+def _fault_in(name: str) -> str:
+    try:
+        with default_storage.open(name) as file:
+            expected, is_empty = checksum_in(name), not file.read(1)
+            if expected != checksum_of(file.chunks(CHUNK_BYTES)) if expected else is_empty:
+                return f"is cut short or changed. {_FROM_A_BACKUP}"
+    except FileNotFoundError:
+        return f"is missing. {_FROM_A_BACKUP}"
+    except OSError as error:
+        return f"cannot be read: {error.strerror}. Check the storage and its permissions."
+    return ""

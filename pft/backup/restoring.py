@@ -1,0 +1,175 @@
+"""Fill an empty data folder and database from an archive. It is done whole, or undone."""
+
+import os
+import shutil
+import signal
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.core.files.storage import default_storage
+from django.core.management import call_command
+from django.db import DataError, IntegrityError, connection, transaction
+from django.db.migrations.executor import MigrationExecutor
+
+from breathing.errors import Refusal
+from pft import database, startup
+from pft.backup import archive, tables
+
+_HARMLESS = {"serve.lock", "secret-key.lock", "lost+found", ".DS_Store"}
+_NAME_ANOTHER = "Restore only into an empty one: set PFT_DATA_DIR to a new folder."
+
+
+def restore(path: Path, progress: Callable[[float], None] = lambda share: None) -> dict[str, Any]:
+    """Returns the archive's manifest."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too is undone
+    folder = startup.data_folder()
+    with (
+        startup.sole_use(folder, f"The data folder {folder} is in use by a running server. {_NAME_ANOTHER}"),
+        archive.verified(path) as (zipped, manifest),
+    ):
+        _Restore(path, zipped, manifest, folder, progress).run()
+    return manifest
+
+
+class _Restore:
+    def __init__(
+        self,
+        path: Path,
+        zipped: zipfile.ZipFile,
+        manifest: dict[str, Any],
+        folder: Path,
+        progress: Callable[[float], None],
+    ) -> None:
+        self._path, self._zip, self._manifest, self._folder, self._progress = path, zipped, manifest, folder, progress
+        self._marker = folder / startup.RESTORING_NAME
+        self._held = {name.removeprefix(archive.FILES) for name in zipped.namelist() if name.startswith(archive.FILES)}
+        self._with_files = manifest.get("with_files", True)
+
+    def run(self) -> None:
+        killed_before = self._marker.exists()
+        if killed_before and self._marker.read_bytes() != self._zip.comment:
+            raise Refusal(f"The data folder {self._folder} holds part of another archive. {_NAME_ANOTHER}")
+        if not killed_before:
+            self._must_have_an_empty_folder()
+        os.environ["PFT_SECRET_KEY"] = "unused"  # or the settings would put a new one in the folder
+        startup.start_django()
+        with database.refusing_faults():
+            self._must_have_an_empty_postgresql()
+            if killed_before:
+                self._undo()
+            self._must_have_empty_storage()
+            self._marker.write_bytes(self._zip.comment)
+            try:
+                self._fill()
+            except BaseException as error:
+                with suppress(OSError):  # the marker then stays, and the next try clears up
+                    self._undo()
+                if isinstance(
+                    error, KeyError | TypeError | ValueError | ValidationError | zipfile.BadZipFile | zlib.error
+                ):
+                    raise archive.damaged(self._path, "is damaged: its contents do not match its manifest") from error
+                raise
+            self._marker.unlink()
+
+    def _must_have_an_empty_folder(self) -> None:
+        """An archive of the database alone goes back beside its files."""
+        for entry in sorted(self._folder.iterdir()):
+            expected = entry.name in _HARMLESS or (entry.name == "files" and not self._with_files)
+            if not (expected or (entry.is_dir() and not any(entry.iterdir())) or entry == self._path.resolve()):
+                raise Refusal(f"The data folder {self._folder} is not empty: it holds {entry.name}. {_NAME_ANOTHER}")
+
+    def _must_have_an_empty_postgresql(self) -> None:
+        if connection.vendor != "postgresql":
+            return
+        remedy = "Restore only into an empty one: create a new database, and name it in DATABASE_URL."
+        with connection.cursor() as cursor:
+            cursor.execute(
+                "SELECT count(*) FROM pg_stat_activity "
+                "WHERE datname = current_database() AND pid <> pg_backend_pid() AND usename IS NOT NULL"
+            )
+            if cursor.fetchone()[0]:
+                raise Refusal(f"The database is in use by another program. {remedy}")
+        if connection.introspection.table_names():
+            raise Refusal(f"The database is not empty. {remedy}")
+
+    def _must_have_empty_storage(self) -> None:
+        def holds_a_file(folder: str) -> bool:
+            with suppress(FileNotFoundError):
+                folders, files = default_storage.listdir(folder)
+                return bool(files) or any(holds_a_file(f"{folder}{name}/") for name in set(folders) - _HARMLESS)
+            return False
+
+        if self._with_files and holds_a_file(""):
+            raise Refusal("The place for stored files is not empty. Name an empty one in PFT_FILES_DIR or PFT_S3_URL.")
+
+    def _fill(self) -> None:
+        executor = MigrationExecutor(connection)
+        migrations = [(app, name) for app, name in self._manifest["migrations"]]
+        if not set(migrations) <= set(executor.loader.disk_migrations):
+            raise archive.made_later(self._path, self._manifest)
+        models = tables.models_at(migrations)
+        # PostgreSQL can take back even its new tables. SQLite's are undone by removing its file.
+        with transaction.atomic() if connection.vendor == "postgresql" else nullcontext():
+            graph = executor.loader.graph
+            executor.migrate([key for key in migrations if not graph.node_map[key].children & set(migrations)])
+            with transaction.atomic():
+                self._load(models)
+            self._copy_files(models)
+            for name in archive.SECRET_NAMES:
+                if name == startup.SECRET_KEY_NAME or archive.SECRETS + name in self._zip.namelist():
+                    (self._folder / name).parent.mkdir(mode=0o700, exist_ok=True)
+                    startup.write_secret(self._folder / name, self._zip.read(archive.SECRETS + name).decode())
+            self._migrate_onwards()
+        connection.close()
+
+    def _migrate_onwards(self) -> None:
+        if connection.vendor == "postgresql":  # it alters no table whose rows still await their checks
+            connection.cursor().execute("SET CONSTRAINTS ALL IMMEDIATE")
+        call_command("migrate", verbosity=0)
+
+    def _load(self, models: dict[str, tables.Model]) -> None:
+        listed = self._manifest["tables"]
+        if {table: about["columns"] for table, about in listed.items()} != {
+            table: tables.columns_of(model) for table, model in models.items()
+        }:
+            raise archive.damaged(self._path, "holds other tables than its version had")
+        try:
+            for table, model in models.items():
+                with self._zip.open(f"{archive.TABLES}{table}.jsonl") as lines:
+                    if tables.load(model, lines) != listed[table]["rows"]:
+                        raise ValueError
+                tables.set_last_id(model, listed[table]["last_id"])
+            table = "its tables"
+            connection.check_constraints()
+        except (DataError, IntegrityError) as error:
+            raise Refusal(
+                f"The database refuses a record in {table}, so nothing was restored: {database.first_line(error)}. "
+                "Run “pft check” where the backup was made, and correct that record."
+            ) from error
+
+    def _copy_files(self, models: dict[str, tables.Model]) -> None:
+        """Only those that a record names. The archive may also hold some that were erased while it was written."""
+        if self._with_files:
+            names = {stored.name for stored in tables.stored_files(models.values())} - set(self._manifest["missing"])
+            for done, name in enumerate(sorted(names)):
+                self._progress(done / len(names))
+                with self._zip.open(archive.FILES + name) as member:
+                    default_storage.restore(name, member)  # type: ignore[attr-defined]
+
+    def _undo(self) -> None:
+        connection.close()
+        for name in self._held:
+            default_storage.delete(name)
+        for emptied in sorted(settings.MEDIA_ROOT.rglob("*/"), reverse=True) if self._with_files else []:
+            with suppress(OSError):
+                emptied.rmdir()
+        for leftover in (*self._folder.glob(f"{startup.SQLITE_NAME}*"), self._folder / startup.SECRET_KEY_NAME):
+            leftover.unlink(missing_ok=True)
+        shutil.rmtree(self._folder / "station", ignore_errors=True)
+        self._marker.unlink(missing_ok=True)

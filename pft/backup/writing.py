@@ -1,0 +1,153 @@
+"""Write an archive, while the clinic goes on."""
+
+import json
+import secrets
+import time
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from django.conf import settings
+from django.core.files.storage import default_storage
+from django.db import connection
+from django.db.models.functions import Now
+from django.utils import timezone
+
+from breathing.errors import Refusal
+from breathing.version import __version__
+from patients.storage.checksums import CHUNK_BYTES, checksum_in, checksum_of
+from patients.storage.disk import flush
+from pft import database
+from pft.backup import archive, tables
+from pft.startup import SECRET_KEY_NAME
+
+_TRIES, _SETTLE_S = 10, 0.5
+
+
+def back_up(path: Path, progress: Callable[[float], None] = lambda share: None) -> dict[str, Any]:
+    """Returns the manifest. Its `problems` name stored files that were already missing or damaged."""
+    from patients.models.operations import Chore
+
+    if path.is_dir() or (path.exists() and path.stat().st_size and not archive.is_ours(path)):
+        raise Refusal(f"{path} is already there, and is not a backup. Name a new file.")
+    manifest = write_archive(path, progress=progress)
+    if not database.migration_state()[1]:
+        count = len(manifest["problems"])
+        problem = f"The last backup found {count} stored files missing or damaged. Run “pft check”." * bool(count)
+        Chore.objects.update_or_create(name=Chore.BACKUP, defaults={"done_at": Now(), "problem": problem})
+    return manifest
+
+
+def write_archive(
+    path: Path, with_files: bool = True, progress: Callable[[float], None] = lambda share: None
+) -> dict[str, Any]:
+    """The file appears whole or not at all, so a failure leaves an earlier backup of that name as it was."""
+    migrations, _ = database.migration_state()
+    if not migrations:
+        raise Refusal("The database is empty, so there is nothing to back up. Check PFT_DATA_DIR and DATABASE_URL.")
+    partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}.part")
+    try:
+        partial.touch(mode=0o600)
+        with zipfile.ZipFile(partial, "w", compresslevel=1) as zipped:
+            zipped.comment = archive.UNSEALED
+            manifest = _Writer(zipped, migrations, with_files, progress).write()
+        archive.seal(partial)
+        flush(partial)
+        flush(partial.replace(path))
+    except OSError as error:
+        about = error.filename if error.filename not in (None, str(partial)) else path
+        raise Refusal(
+            f"No backup was written. {about}: {error.strerror}. Check the name, its permissions and the free space."
+        ) from error
+    finally:
+        partial.unlink(missing_ok=True)
+    return manifest
+
+
+class _Writer:
+    def __init__(
+        self,
+        zipped: zipfile.ZipFile,
+        migrations: list[database.Migration],
+        with_files: bool,
+        progress: Callable[[float], None],
+    ) -> None:
+        self._zip, self._migrations, self._with_files, self._progress = zipped, migrations, with_files, progress
+        self._models = tables.models_at(migrations)
+        self._copied: set[str] = set()
+        self._damaged: set[str] = set()
+
+    def write(self) -> dict[str, Any]:
+        """Stored files never change, so most are copied first, and the snapshot need last only as long as the rows.
+
+        One that the snapshot names may have been replaced or erased since. It is lost only if a later one names it too.
+        """
+        missing = self._copy(self._wanted())
+        for _ in range(_TRIES):
+            time.sleep(_SETTLE_S if missing else 0)
+            with tables.snapshot():
+                wanted = self._wanted()
+                missed_before, missing = missing, self._copy(wanted)
+                if missing <= missed_before:
+                    return self._finish([stored for stored in wanted if stored.name in missing | self._damaged])
+        raise Refusal("Stored files kept being removed during the backup. Run it again in a few minutes.")
+
+    def _wanted(self) -> list[tables.Stored]:
+        return list(tables.stored_files(self._models.values())) if self._with_files else []
+
+    def _copy(self, wanted: list[tables.Stored]) -> set[str]:
+        """Returns the names that could not be found."""
+        missing, names = set(), sorted({stored.name for stored in wanted} - self._copied)
+        for done, name in enumerate(names):
+            self._progress(done / len(names))
+            try:
+                file = default_storage.open(name)
+            except FileNotFoundError:
+                missing.add(name)
+                continue
+            with file, self._member(archive.FILES + name, zipfile.ZIP_STORED) as member:
+                if checksum_of(_passed_to(member, file.chunks(CHUNK_BYTES))) != checksum_in(name) and checksum_in(name):
+                    self._damaged.add(name)
+            self._copied.add(name)
+        return missing
+
+    def _member(self, name: str, compression: int = zipfile.ZIP_DEFLATED) -> IO[bytes]:
+        if not archive.is_safe(name):
+            raise Refusal(f"A stored file is named {name!r}, which could not be restored. Correct its record.")
+        self._zip.compression = compression
+        return self._zip.open(name, "w", force_zip64=True)
+
+    def _finish(self, faulty: list[tables.Stored]) -> dict[str, Any]:
+        if database.migration_state()[0] != self._migrations:
+            raise Refusal("The database was upgraded during the backup. Run it again.")
+        listed = {}
+        for table, model in self._models.items():
+            with self._member(f"{archive.TABLES}{table}.jsonl") as member:
+                count = sum(1 for _ in _passed_to(member, tables.dump(model)))
+            listed[table] = {"columns": tables.columns_of(model), "rows": count, "last_id": tables.last_id(model)}
+        for name in archive.SECRET_NAMES:
+            if name == SECRET_KEY_NAME:
+                self._zip.writestr(archive.SECRETS + name, settings.SECRET_KEY)
+            elif (path := settings.DATA_DIR / name).exists():
+                self._zip.writestr(archive.SECRETS + name, path.read_text())
+        manifest = {
+            "version": archive.VERSION,
+            "software_version": __version__,
+            "created_at": timezone.now().isoformat(),
+            "database": connection.vendor,
+            "migrations": self._migrations,
+            "tables": listed,
+            "with_files": self._with_files,
+            "files": len(self._copied),
+            "missing": sorted({stored.name for stored in faulty} - self._copied),
+            "problems": [f"{one} is {'damaged' if one.name in self._copied else 'missing'}." for one in faulty],
+        }
+        self._zip.writestr(archive.MANIFEST, json.dumps(manifest, indent=1))
+        return manifest
+
+
+def _passed_to(member: IO[bytes], chunks: Iterable[bytes]) -> Iterator[bytes]:
+    for chunk in chunks:
+        member.write(chunk)
+        yield chunk

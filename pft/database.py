@@ -1,0 +1,90 @@
+"""Opening the clinic's database, and bringing its tables up to this version's."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.core.management import call_command
+from django.db import Error as DatabaseError
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+from django.utils import timezone
+
+from breathing.errors import Refusal
+from breathing.version import __version__
+from pft import startup
+
+Migration = tuple[str, str]  # an app, and a name
+_UPGRADE_LOCK = 0x706674
+
+
+@contextmanager
+def opened() -> Iterator[None]:
+    """Start Django, and turn a fault in the database into a refusal."""
+    if (marker := startup.data_folder() / startup.RESTORING_NAME).exists():
+        raise Refusal(f"A restore into {marker.parent} has not finished. Wait for it, or run “pft restore” again.")
+    startup.start_django()
+    with refusing_faults():
+        yield
+
+
+@contextmanager
+def refusing_faults() -> Iterator[None]:
+    try:
+        yield
+    except DatabaseError as error:
+        remedy = (
+            "Check DATABASE_URL, and that PostgreSQL is running."
+            if connection.vendor == "postgresql"
+            else "Check the free disk space. If the database is damaged, restore a backup into a new folder."
+        )
+        raise Refusal(f"The database cannot be used: {first_line(error)}. {remedy}") from error
+
+
+def first_line(error: Exception) -> str:
+    """PostgreSQL's further lines quote the record at fault."""
+    return str(error).partition("\n")[0].rstrip(".")
+
+
+def must_exist() -> None:
+    """Before Django starts, which would make an empty clinic in the wrong folder."""
+    folder = startup.data_folder()
+    if not os.environ.get("DATABASE_URL") and not (folder / startup.SQLITE_NAME).exists():
+        raise Refusal(f"There is no clinic in {folder}. Set PFT_DATA_DIR to its folder, or start one with “pft serve”.")
+
+
+def migration_state() -> tuple[list[Migration], bool]:
+    """Those that the database has had, and whether this version has more."""
+    executor = MigrationExecutor(connection)
+    applied, graph = sorted(executor.loader.applied_migrations), executor.loader.graph
+    if any(key not in executor.loader.disk_migrations for key in applied):
+        raise Refusal(
+            f"The database was written by a later version than {__version__}. Upgrade Depth PFT on this host."
+        )
+    return applied, bool(executor.migration_plan(graph.leaf_nodes()))
+
+
+def must_be_current() -> None:
+    if migration_state()[1]:
+        raise Refusal(f"The database is not ready for version {__version__}. Run “pft migrate” first.")
+
+
+def upgrade() -> None:
+    """Migrate, after a backup of the database if there is anything to lose."""
+    from django.conf import settings
+
+    from pft.backup.writing import write_archive
+
+    if connection.vendor == "postgresql":  # one host at a time; held until this connection closes
+        connection.cursor().execute("SELECT pg_advisory_lock(%s)", [_UPGRADE_LOCK])
+    try:
+        applied, behind = migration_state()
+        if applied and behind:
+            settings.UPGRADE_BACKUP_DIR.mkdir(mode=0o700, exist_ok=True)
+            path = settings.UPGRADE_BACKUP_DIR / f"before-{__version__}-{timezone.now():%Y%m%d-%H%M%S}.zip"
+            write_archive(path, with_files=False)
+            print(f"The database was backed up to {path}, and is being upgraded.", file=sys.stderr, flush=True)
+        call_command("migrate", verbosity=0)
+    finally:
+        connection.close()
