@@ -98,6 +98,8 @@ def _start_back(station: Station, front: Capture, kind: dict[str, Any]) -> None:
 def stop_capture(capture: Capture) -> None:
     Capture.objects.filter(pk=capture.pk, state=Capture.State.RECORDING).update(state=Capture.State.STOPPING)
     announce(capture.station_id)
+    if capture.rig and not capture.station.online:  # or else the back stops when the front says that it has
+        stop_back(capture)
 
 
 def stop_back(front: Capture) -> bool:

@@ -1,6 +1,7 @@
-"""Live capture, through a real server, station, worker and browser, with a simulated recording as the camera."""
+"""Live capture, through a real server, station, worker and browser, with simulated recordings as cameras."""
 
 import datetime
+import json
 import os
 import re
 import shutil
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -21,12 +23,16 @@ import numpy as np
 from breathing.errors import Refusal
 from breathing.frames import Recording
 from breathing.recordings import native, open_recording
-from breathing.simulation import KINECT_V2, Lens, random_person, simulate_trial
+from breathing.recordings.rig import SIDES
+from breathing.rig import find_boards
+from breathing.simulation import KINECT_V2, Lens, random_person, random_rig, simulate_trial
+from breathing.simulation.chessboards import THICKNESS_MM, photograph_set_up
 from pft import startup
 
 if TYPE_CHECKING:
-    from patients.models import Session
+    from patients.models import Capture, Session
 
+_RIG = random_rig(0)
 _LENSES = (KINECT_V2, Lens(848, 480, 425.0))
 # Notes when each frame's sample is drawn, and when the second trial's values appear.
 _STOPWATCH = """() => {
@@ -75,61 +81,93 @@ def run() -> list[dict[str, Any]]:
         from django.core.management import call_command
 
         call_command("migrate", verbosity=0)
-        prepared = [_prepare(lens, Path(folder)) for lens in _LENSES]
-        return [row for replay, session in prepared for row in _measure(replay, session)]
+        prepared = [(lens, *_prepare(lens, cameras, Path(folder))) for cameras in (1, 2) for lens in _LENSES]
+        return [row for case in prepared for row in _measure(*case)]
 
 
-def _prepare(lens: Lens, folder: Path) -> tuple[Path, "Session"]:
-    """A recording to replay, and a session whose patient it calibrates."""
+def _prepare(lens: Lens, cameras: int, folder: Path) -> tuple[list[Path], "Session"]:
+    """A recording for each camera to replay, and a session whose patient they calibrate."""
     from django.core.files.base import ContentFile, File
     from django.utils import timezone
 
     from patients.models import Patient
     from patients.trials.submit import add_trial
 
-    trial = simulate_trial(random_person(0), "fvc", 0, lens=lens)
-    native.write(trial.recording(), replay := folder / f"{lens.width} x {lens.height}{native.SUFFIX}")
+    name = f"{'Two cameras, ' * (cameras == 2)}{lens.width} x {lens.height}"
+    trial = simulate_trial(random_person(0), "fvc", 0, lens=lens, rig=_RIG if cameras == 2 else None)
+    replays = [folder / f"{name} {side}{native.SUFFIX}" for side in SIDES[:cameras]]
+    with zipfile.ZipFile(paired := folder / "paired.zip", "w") as archive:
+        archive.writestr("rig.json", json.dumps(_RIG.to_json()))
+        for side, replay in zip(SIDES, replays, strict=False):
+            native.write(trial.recording(side=side), replay)
+            archive.write(replay, side + native.SUFFIX)
     born = datetime.date(1970, 1, 1)
     patient = Patient.objects.create(
-        record_number=replay.stem, family_name="Benchmark", birth_date=born, sex="F", simulated=True
+        record_number=name, family_name="Benchmark", birth_date=born, sex="F", simulated=True
     )
     session = patient.sessions.create(date=timezone.localdate(), height_cm=170, weight_kg=70)
-    with replay.open("rb") as file:
-        add_trial(
-            session,
-            "fvc",
-            recording=File(file, replay.name),
-            spirometer_file=ContentFile(trial.spirometer_csv(), "a.csv"),
-        )
-    return replay, session
+    with (paired if cameras == 2 else replays[0]).open("rb") as file:
+        reading = ContentFile(trial.spirometer_csv(), "a.csv")
+        add_trial(session, "fvc", recording=File(file, Path(file.name).name), spirometer_file=reading)
+    return replays, session
 
 
-def _measure(replay: Path, session: "Session") -> list[dict[str, Any]]:
+def _measure(lens: Lens, replays: list[Path], session: "Session") -> list[dict[str, Any]]:
     from django.test import Client
 
     from patients.models import Capture, Job, Staff
 
-    size = replay.stem
+    size = session.patient.record_number
     (client := Client()).force_login(Staff.objects.get_or_create(username="benchmark")[0])
     # The browser has a thread of its own, because Django will not work beside Playwright's event loop.
-    with _serving(replay) as (url, server_id), ThreadPoolExecutor(1) as pool:
+    with _serving(replays) as (url, server_id), ThreadPoolExecutor(1) as pool:
         while Job.objects.unfinished().exists():
             time.sleep(0.2)
+        if len(replays) == 2:
+            _set_up_rig(lens)
         page_url, cookie = f"{url}/sessions/{session.pk}/capture/", client.cookies["sessionid"].value
         timing, growth = pool.submit(_capture, page_url, cookie, server_id).result()
-    capture = Capture.objects.get(session=session)
-    return [
-        _row(f"{size}: frames dropped by us, of {capture.frames}", capture.overruns or 0, "frames", 0),
+    captures = Capture.objects.filter(session=session)
+    frames, overruns = (sum(getattr(one, count) or 0 for one in captures) for count in ("frames", "overruns"))
+    rows = [
+        _row(f"{size}: frames dropped by us, of {frames}", overruns, "frames", 0),
         _row(f"{size}: frame to curve, 95th percentile", 1000 * float(np.percentile(timing["delays"], 95)), "ms", 150),
         _row(f"{size}: frame to curve, worst", 1000 * max(timing["delays"]), "ms", 150),
         _row(f"{size}: last frame to result", timing["result"] - timing["last"], "s", 1),
         _row(f"{size}: memory late in the capture against early", growth, "x", 1.1),
     ]
+    if len(replays) == 2:
+        rows.append(_row(f"{size}: error between the cameras' clocks", _clock_error_ms(captures[0]), "ms", 33))
+    return rows
+
+
+def _set_up_rig(lens: Lens) -> None:
+    from patients.models import Station
+    from patients.rigs.setting_up import store_rig
+
+    views = [find_boards(photograph_set_up(_RIG, side, lens, np.random.default_rng(0))) for side in SIDES]
+    for _ in range(600):
+        stations = list(Station.objects.order_by("front_token_hash"))
+        if [station.status_for() for station in stations] == ["ready", "ready"]:
+            store_rig("Benchmark", views, THICKNESS_MM, stations)
+            return
+        time.sleep(0.1)
+    raise Refusal("The benchmark's two cameras did not become ready. Close other programs, and run it again.")
+
+
+def _clock_error_ms(front: "Capture") -> float:
+    """The two replays are truly on one clock, so any offset that was found is an error."""
+    from patients.capture.timing import back_to_front
+
+    timing, traces = back_to_front(front), front.trial and front.trial.load_traces()
+    if not (timing and traces and traces.back):
+        raise Refusal(f"The benchmark's back camera was not used. {' '.join(traces.warnings) if traces else ''}")
+    return 1000 * max(abs(timing.offset_s + timing.drift * time_s) for time_s in (0, traces.time_s[-1]))
 
 
 @contextmanager
-def _serving(replay: Path) -> Iterator[tuple[str, int]]:
-    command = [sys.executable, "-m", "pft", "serve", "--port", "0", "--camera", f"replay:{replay}"]
+def _serving(replays: list[Path]) -> Iterator[tuple[str, int]]:
+    command = [sys.executable, "-m", "pft", "serve", "--port", "0", *(f"--camera=replay:{one}" for one in replays)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             address = re.search(r"(http\S+)/", server.stdout.readline() if server.stdout else "")

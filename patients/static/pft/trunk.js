@@ -93,7 +93,7 @@ class TrunkView extends HTMLElement {
     const pen = canvas.getContext("2d");
     const scale = canvas.height / VIEW_SIZE;
     pen.setTransform(scale, 0, 0, scale, canvas.width / 2, canvas.height / 2);
-    Object.assign(pen, { lineWidth: 8, lineJoin: "round", strokeStyle: "#ffffff90", font: "600 210px sans-serif", textAlign: "center" });
+    Object.assign(pen, { lineWidth: 8, lineJoin: "round", strokeStyle: "#ffffff90", font: "600 260px sans-serif", textAlign: "center" });
     const walls = this.motion.walls.map((wall) => this.seen(wall));
     const faces = walls.flatMap((rows, side) => facesOf(rows).map((corners) => ({ corners, side, away: corners.reduce((sum, point) => sum + point[2], 0) / corners.length })));
     for (const { corners, side } of faces.sort((a, b) => b.away - a.away)) {
@@ -106,13 +106,18 @@ class TrunkView extends HTMLElement {
       pen.fill();
       pen.stroke();
     }
-    pen.fillStyle = "#1b2a33";
-    walls.forEach((rows, side) => {
-      const points = rows.flat().filter(Boolean);
-      const x = points.reduce((sum, point) => sum + point[0], 0) / points.length;
-      pen.fillText(side ? "Back" : "Front", x, side ? 0.47 * VIEW_SIZE : -0.44 * VIEW_SIZE);
-    });
+    this.label(pen, walls);
     this.describe();
+  }
+
+  /** Above each wall, or above the nearer one when it hides the other. */
+  label(pen, walls) {
+    const middles = walls.map((rows) => rows.flat().filter(Boolean)).map((points) => [0, 2].map((axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length));
+    const apart = Math.abs(middles[0][0] - middles[1][0]) > 500;
+    pen.fillStyle = "#1b2a33";
+    middles.forEach(([x, away], side) => {
+      if (apart || away < middles[1 - side][1]) pen.fillText(side ? "Back" : "Front", 1.6 * x, -0.44 * VIEW_SIZE);
+    });
   }
 
   describe() {
