@@ -15,6 +15,7 @@ from breathing.traces import Traces, front_alone, join_walls, read_traces
 from breathing.traces.joining import is_swapped
 from patients.capture.timing import back_to_front, rig_of
 from patients.models import Capture, Trial
+from patients.storage import local_path
 
 _WARN_DOUBT_S, _MOST_DOUBT_S = 0.02, 0.1  # the thesis allowed a frame, 0.033 s
 _NETWORK = "Close other programs on the stations, and connect them by cable."
@@ -42,7 +43,8 @@ def _keep(trial: Trial, traces: Traces) -> Traces:
 
 
 def _uploaded(trial: Trial, progress: Progress) -> Traces:
-    traces = read_traces(trial.recording.path, progress, trial.rig.stored if trial.rig else None)
+    with local_path(trial.recording) as path:
+        traces = read_traces(path, progress, trial.rig.stored if trial.rig else None)
     if trial.rig and not (traces.rig and np.allclose(traces.rig.translation_m, trial.rig.stored["translation_m"])):
         trial.set(rig=None)  # it has one camera, or brought its own rig.json
     return _checked_for_a_move(trial, traces)
@@ -75,7 +77,8 @@ def _captured(trial: Trial, capture: Capture, progress: Progress) -> Traces:
 
 def _one_side(capture: Capture, recording: FieldFile, progress: Progress) -> Traces:
     if not capture.traces:
-        return read_traces(recording.path, progress)
+        with local_path(recording) as path:
+            return read_traces(path, progress)
     with capture.traces.open("rb") as file:
         return Traces.from_bytes(file.read())
 

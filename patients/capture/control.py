@@ -32,7 +32,7 @@ def page_group(station_id: int, session_id: int) -> str:
 def announce(station_id: int) -> None:
     """Tell the station's socket to read its rows again, once they are committed."""
     send = async_to_sync(get_channel_layer().group_send)
-    transaction.on_commit(lambda: send(station_group(station_id), {"type": "refresh"}))
+    transaction.on_commit(lambda: send(station_group(station_id), {"type": "refresh"}), robust=True)
 
 
 @transaction.atomic

@@ -48,7 +48,8 @@ def note_outcome(capture: Capture, outcome: dict[str, Any], traces: bytes) -> No
     if capture.state != Capture.State.UPLOADING or not traces or capture.station.software_version != __version__:
         return
     if (capture.rig or capture.front) and not capture.traces:
-        capture.traces.save("traces.npz", ContentFile(traces))
+        capture.traces.save("traces.npz", ContentFile(traces), save=False)
+        capture.save(update_fields=["traces"])
         _measure_again(capture)
     if not capture.front:
         _trial_of(capture, traces=ContentFile(traces, "traces.npz"))
@@ -89,7 +90,7 @@ def store(capture: Capture, sha256: str) -> bool:
                 file.truncate(0)
                 return False
             with transaction.atomic():
-                capture.refresh_from_db()
+                capture.refresh_from_db(from_queryset=Capture.objects.select_for_update())
                 if capture.state == Capture.State.UPLOADING:
                     _attach(capture, _Received(file, f"capture{native.SUFFIX}"))
     path.unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """Every change to a trial that gives the worker something to do."""
 
 import uuid
+from contextlib import ExitStack
 from typing import Any
 
 from django.core.files import File
@@ -17,13 +18,20 @@ def add_trial(session: Session, test: str, **details: Any) -> Trial:
     trial = Trial(session=session, test=test, **details)
     for field, file in files.items():
         _attach(trial, field, file)
-    with transaction.atomic():
+    with transaction.atomic(), ExitStack() as unless_added:
+        for field in files:
+            unless_added.callback(getattr(trial, field).delete, save=False)
+        _lock(session)
         if earlier := session.trials.filter(submission=trial.submission).first():
-            for field in files:
-                getattr(trial, field).delete(save=False)
             return earlier
         append_trial(trial)
+        unless_added.pop_all()
     return trial
+
+
+def _lock(session: Session) -> None:
+    """Until the transaction ends, so that two forms sent at once get two numbers."""
+    Session.objects.select_for_update(no_key=True).get(pk=session.pk)
 
 
 def _attach(trial: Trial, field: str, file: File | None) -> None:
@@ -34,7 +42,9 @@ def _attach(trial: Trial, field: str, file: File | None) -> None:
             setattr(trial, f"{field}_name", (file.name or "")[-255:])
 
 
+@transaction.atomic
 def append_trial(trial: Trial) -> None:
+    _lock(trial.session)
     trial.number = 1 + (trial.session.trials.aggregate(last=Max("number"))["last"] or 0)
     trial.save()
     Patient.objects.filter(pk=trial.session.patient_id).update(active_at=timezone.now())
