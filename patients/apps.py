@@ -1,10 +1,14 @@
 from django.apps import AppConfig
+from django.db.models.signals import post_migrate
 
 
 class PatientsConfig(AppConfig):
     name = "patients"
 
     def ready(self) -> None:
+        from patients.audit import append_only, log
         from patients.worklists import staleness
 
         staleness.connect()
+        log.connect()
+        post_migrate.connect(append_only.install, sender=self)

@@ -1,6 +1,7 @@
 """Files sent to the browser. Their names never hold a patient's details."""
 
-from collections.abc import AsyncIterator
+import tempfile
+from collections.abc import AsyncIterator, Callable
 from typing import IO
 
 from asgiref.sync import sync_to_async
@@ -25,3 +26,10 @@ def streamed(file: IO[bytes], name: str, content_type: str = "application/octet-
     headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(file.tell())}
     file.seek(0)
     return StreamingHttpResponse(chunks(), content_type=content_type, headers=headers)
+
+
+def written(write: Callable[[IO[bytes]], object], name: str, content_type: str) -> StreamingHttpResponse:
+    """For what may be too large to hold in memory."""
+    file = tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
+    write(file)
+    return streamed(file, name, content_type)

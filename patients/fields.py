@@ -28,7 +28,9 @@ class PastDateField(forms.MultiValueField):
         boxes = [forms.CharField(max_length=12) for _ in range(3)]
         super().__init__(boxes, widget=_DateBoxes(), error_messages={"required": missing}, **kwargs)
 
-    def compress(self, data_list: list[str]) -> datetime.date:
+    def compress(self, data_list: list[str]) -> datetime.date | None:
+        if not data_list:
+            return None
         day, month, year = (unicodedata.normalize("NFKC", part).lower() for part in data_list)
         if len(month) >= 3:
             month = next((str(n) for n, name in MONTHS.items() if name.lower().startswith(month)), month)

@@ -1,18 +1,23 @@
 from django.contrib.auth.views import LogoutView
 from django.urls import path
 
+from patients.audit.views import audit
 from patients.calibrations import views as calibrations
 from patients.capture import urls as capture
 from patients.exchange import exports, patients_import, results_import
 from patients.monitoring import urls as monitoring
+from patients.privacy import views as privacy
 from patients.records import views as records
 from patients.reports import letterhead
 from patients.reports import views as reports
 from patients.review import views as review
 from patients.review.rulings import overrule
 from patients.rigs import urls as rigs
+from patients.staff import accounts
 from patients.staff import views as staff
 from patients.staff.first_account import first_account
+from patients.staff.gate import guarded_sockets
+from patients.staff.sign_on import sign_on
 from patients.trials import views as trials
 from patients.trials.progress import ProgressSocket
 from patients.trials.readings import add_readings
@@ -64,14 +69,30 @@ urlpatterns = [
     path("login/", staff.LogIn.as_view(), name="login"),
     path("logout/", LogoutView.as_view(), name="logout"),
     path("password/", staff.ChangePassword.as_view(), name="password"),
+    path("password/codes/", staff.codes, name="codes"),
+    path("still-here/", staff.still_here, name="still_here"),
+    path("sign-on/", sign_on, name="oidc_authentication_init"),
+    path("sign-on/return/", sign_on, {"returning": True}, name="oidc_authentication_callback"),
+    path("staff/", accounts.accounts, name="staff"),
+    path("staff/new/", accounts.edit_account, name="new_staff"),
+    path("staff/<int:account>/", accounts.edit_account, name="edit_staff"),
+    path("audit/", audit, name="audit"),
+    path("privacy/", privacy.privacy, name="privacy"),
+    path("privacy/retention/", privacy.retention_period, name="retention"),
+    path("patients/<int:pk>/privacy/", privacy.patient_privacy, name="patient_privacy"),
+    path("patients/<int:pk>/everything.zip", privacy.export_patient, name="export_patient"),
+    path("patients/<int:pk>/erase/", privacy.erase_patient, name="erase_patient"),
+    path("patients/<int:pk>/merge/<int:other>/", privacy.merge_patients, name="merge_patients"),
     path("setup/<str:token>/", first_account, name="first_account"),
     *capture.urlpatterns,
     *rigs.urlpatterns,
     *monitoring.urlpatterns,
 ]
 
-socket_urlpatterns = [
-    path("ws/patients/<int:pk>/progress/", ProgressSocket.as_asgi()),
-    *capture.socket_urlpatterns,
-    *monitoring.socket_urlpatterns,
-]
+socket_urlpatterns = guarded_sockets(
+    [
+        path("ws/patients/<int:pk>/progress/", ProgressSocket.as_asgi()),
+        *capture.socket_urlpatterns,
+        *monitoring.socket_urlpatterns,
+    ]
+)

@@ -7,9 +7,9 @@ from patients.capture.station_sockets import StationSocket, UploadSocket
 urlpatterns = [
     path("sessions/<int:pk>/capture/", views.capture, name="capture"),
     path("sessions/<int:pk>/capture/start/", views.start, name="start_capture"),
-    path("sessions/<int:pk>/capture/take-over/", views.start, {"take_over": True}),
-    path("captures/<uuid:pk>/stop/", views.end, {"discard": False}),
-    path("captures/<uuid:pk>/discard/", views.end, {"discard": True}),
+    path("sessions/<int:pk>/capture/take-over/", views.start, {"take_over": True}, name="take_over"),
+    path("captures/<uuid:pk>/stop/", views.end, {"discard": False}, name="stop_capture"),
+    path("captures/<uuid:pk>/discard/", views.end, {"discard": True}, name="discard_capture"),
     path("captures/<uuid:pk>/simulated.csv", views.simulated_reading, name="simulated_reading"),
     path("stations/", views.stations, name="stations"),
     path("stations/<int:pk>/revoke/", views.revoke, name="revoke_station"),

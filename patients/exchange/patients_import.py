@@ -14,6 +14,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
 from breathing.errors import Refusal
+from patients.audit import log
 from patients.exchange.patient_list import CODE_PAGES, MAX_PATIENTS, Entry, read_patient_list
 from patients.fields import SmallFileField
 from patients.models import HeldFile, Patient
@@ -85,6 +86,7 @@ def preview(request: HttpRequest, pk: UUID) -> HttpResponse:
         if request.POST.get("register") == shown and not undecided and not form.errors:
             Patient.objects.bulk_create(map(_patient, new), batch_size=500)
             held.delete()
+            log.note(request, f"{len(new)} registered")
             messages.success(request, f"Registered: {len(new)}. Left out: {len(rows) - len(new)}.")
             return redirect("home")
     rows.sort(key=lambda row: not row.left_out or row.known)

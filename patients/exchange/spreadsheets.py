@@ -4,6 +4,7 @@ import csv
 import io
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from typing import IO, Any
 
 from breathing.spirometry import Measurement
@@ -42,12 +43,28 @@ class CsvWriter:
         file.write(("\ufeff" + ",".join(columns) + "\r\n").encode())
 
     def write(self, records: Iterable[Mapping[str, Any]]) -> None:
-        rows = ([inert(record.get(column)) for column in self._columns] for record in records)
-        csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
-        self._file.write(text.getvalue().encode())
+        remaining = iter(records)
+        while some := list(islice(remaining, 1000)):
+            rows = ([inert(record.get(column)) for column in self._columns] for record in some)
+            csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
+            self._file.write(text.getvalue().encode())
 
 
-def identity_of(summary: Summary) -> Record:
+def write_results(file: IO[bytes], summaries: Iterable[Summary]) -> None:
+    writer = CsvWriter(file, IDENTITY_COLUMNS + BODY_COLUMNS + RESULT_COLUMNS)
+    for summary in summaries:
+        identity = _identity_of(summary)
+        writer.write(row | identity for row in results_of(summary))
+
+
+def write_curves(file: IO[bytes], summaries: Iterable[Summary]) -> None:
+    writer = CsvWriter(file, ["record_number", "date", *CURVE_COLUMNS])
+    for summary in summaries:
+        identity = _identity_of(summary)
+        writer.write(row | identity for row in curves_of(summary))
+
+
+def _identity_of(summary: Summary) -> Record:
     session, patient = summary.session, summary.session.patient
     return {name: getattr(patient, name) for name in IDENTITY_COLUMNS[:5]} | {
         "date": session.date,

@@ -1,6 +1,7 @@
 """Patient → Session → Trial → Result, with the calibrations and the jobs that make them."""
 
 from patients.models import monitoring, rig  # noqa: F401
+from patients.models.audit import AuditEntry
 from patients.models.clinic import Clinic
 from patients.models.held_file import HeldFile
 from patients.models.job import Job
@@ -13,6 +14,7 @@ from patients.models.station import Capture, Station
 from patients.models.trial import Trial
 
 __all__ = [
+    "AuditEntry",
     "Calibration",
     "Capture",
     "Clinic",

@@ -9,7 +9,7 @@ FORCED_EQUATIONS = {key: equation.title for key, equation in EQUATIONS.items() i
 
 
 class Clinic(models.Model):
-    """The one row of choices that hold for every report."""
+    """The one row of choices that hold for the whole clinic."""
 
     name = models.CharField(max_length=80, blank=True)
     address = models.CharField(max_length=140, blank=True)
@@ -17,10 +17,12 @@ class Clinic(models.Model):
     paper = models.CharField(max_length=10, choices={"a4": "A4", "letter": "US Letter"}, default="a4")
     equation = models.CharField(max_length=20, choices=FORCED_EQUATIONS, default=DEFAULT_EQUATION)
     gold = models.BooleanField(default=False)
+    retention_days = models.PositiveIntegerField(null=True)  # for frames; with none they are kept
 
     def __str__(self) -> str:
         return self.name
 
     @classmethod
-    def current(cls) -> Self:
-        return cls.objects.defer("logo").first() or cls(pk=1, name=settings.CLINIC_NAME)
+    def current(cls, locked: bool = False) -> Self:
+        rows = cls.objects.select_for_update() if locked else cls.objects.all()
+        return rows.defer("logo").first() or cls(pk=1, name=settings.CLINIC_NAME)

@@ -49,6 +49,7 @@ class Patient(models.Model):
     sex = models.CharField(max_length=1, choices=Sex)
     ethnicity = models.CharField(max_length=20, choices=Ethnicity, blank=True)
     simulated = models.BooleanField(default=False)
+    merged = models.JSONField(default=list, editable=False)  # the "key" and "record_number" of each former duplicate
     search_text = models.TextField(editable=False)
     created_at = models.DateTimeField(auto_now_add=True)
     active_at = models.DateTimeField(default=timezone.now, db_index=True)  # last registered or tested
@@ -67,7 +68,8 @@ class Patient(models.Model):
         return reverse("patient", args=[self.pk])
 
     def index_for_search(self) -> None:
-        self.search_text = searchable(f"{self.family_name} {self.given_name} {self.record_number}")
+        former = [duplicate["record_number"] for duplicate in self.merged]
+        self.search_text = searchable(" ".join([self.family_name, self.given_name, self.record_number, *former]))
 
     @classmethod
     def with_record_number(cls, number: str) -> "Patient | None":

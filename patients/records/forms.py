@@ -2,13 +2,14 @@ from typing import Any
 
 from django import forms
 
+from patients.editing import EditForm
 from patients.fields import PastDateField, QuantityField
 from patients.models import Patient, Session
 from patients.models.clinic import FORCED_EQUATIONS
 from patients.records.search import likely_duplicates
 
 
-class PatientForm(forms.ModelForm):
+class PatientForm(EditForm, forms.ModelForm):
     birth_date = PastDateField(label="Date of birth", what="birth", help_text="For example, 4 3 1961")
     sex = forms.ChoiceField(
         label="Sex at birth",
@@ -53,7 +54,7 @@ class PatientForm(forms.ModelForm):
                 self.add_error("different_person", "This may be someone who is already registered. Check the list.")
 
 
-class SessionForm(forms.ModelForm):
+class SessionForm(EditForm, forms.ModelForm):
     date = PastDateField(label="Date of the test", what="the test")
     height_cm = QuantityField("Height", "cm", 50, 250, help_text="Without shoes")
     weight_kg = QuantityField("Weight", "kg", 5, 400)

@@ -1,13 +1,14 @@
 from django.conf import settings
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
 from breathing.report import trends
-from patients.models import Capture, Clinic, Patient, Session, Standing, Station
+from patients.audit import log
+from patients.editing import editing
+from patients.models import Capture, Clinic, Patient, Session, Staff, Standing, Station
 from patients.records.forms import PatientForm, SessionForm
 from patients.records.search import find_patients
 from patients.reports.history import changes_in, courses_of, history_of
@@ -19,7 +20,10 @@ from patients.worklists.views import overview
 
 def home(request: HttpRequest, searching: bool = False) -> HttpResponse:
     """The search is posted and kept in the session, so that no name appears in a URL."""
+    if not Staff.of(request).is_clinical:
+        return redirect("staff")
     if request.method == "POST":
+        log.note(request, action=log.Action.VIEWED)
         request.session["search"] = request.POST.get("search", "").replace("\0", "").strip()[:100]
         return redirect("search")
     query = request.session.get("search", "") if searching else ""
@@ -29,15 +33,12 @@ def home(request: HttpRequest, searching: bool = False) -> HttpResponse:
 
 def edit_patient(request: HttpRequest, pk: int | None = None) -> HttpResponse:
     stored = get_object_or_404(Patient, pk=pk) if pk else None
-    # The form changes its instance even when it fails, so the banner gets a copy of its own.
-    form = PatientForm(
-        request.POST or None, instance=Patient.objects.get(pk=pk) if pk else Patient(simulated=settings.DEMO)
-    )
-    if request.method == "POST":
-        with transaction.atomic():
-            if form.is_valid():
-                messages.success(request, "Details saved." if stored else "Patient registered.")
-                return redirect(form.save())
+    with editing(request, Patient, pk) as locked:  # a copy: the form changes its instance even when it fails
+        form = PatientForm(request.POST or None, instance=locked or Patient(simulated=settings.DEMO))
+        if form.is_valid():
+            log.note(request, patient=form.save().pk, form=form if stored else None)
+            messages.success(request, "Details saved." if stored else "Patient registered.")
+            return redirect(form.instance)
     return render(request, "records/patient_form.html", {"form": form, "patient": stored})
 
 
@@ -62,34 +63,26 @@ def patient(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def new_session(request: HttpRequest, pk: int) -> HttpResponse:
-    patient = get_object_or_404(Patient, pk=pk)
-    initial: dict[str, object] = {"date": timezone.localdate(), "equation": Clinic.current().equation}
-    if last := patient.sessions.first():
-        initial |= {"height_cm": last.height_cm, "weight_kg": last.weight_kg}
-    # A session of today that is still empty is taken up again, so that a form sent twice leaves one.
-    unused = patient.sessions.filter(date=timezone.localdate(), trials=None, captures=None).first()
-    session = unused or Session(patient=patient, operator_id=request.user.pk)
-    return _session_form(request, SessionForm(request.POST or None, instance=session, initial=initial), last)
+    with editing(request, Patient, pk) as patient:
+        initial: dict[str, object] = {"date": timezone.localdate(), "equation": Clinic.current().equation}
+        if last := patient.sessions.first():
+            initial |= {"height_cm": last.height_cm, "weight_kg": last.weight_kg}
+        # A session of today that is still empty is taken up again, so that a form sent twice leaves one.
+        unused = patient.sessions.filter(date=timezone.localdate(), trials=None, captures=None).first()
+        session = unused or Session(patient=patient, operator_id=request.user.pk)
+        form = SessionForm(request.POST or None, instance=session, initial=initial)
+        if form.is_valid():
+            return redirect(form.save())
+    return render(request, "records/session_form.html", {"form": form, "patient": patient, "last": last})
 
 
 def edit_session(request: HttpRequest, pk: int) -> HttpResponse:
-    return _session_form(
-        request, SessionForm(request.POST or None, instance=get_object_or_404(Session, pk=pk)), editing=True
-    )
-
-
-def _session_form(
-    request: HttpRequest, form: SessionForm, last: Session | None = None, editing: bool = False
-) -> HttpResponse:
-    if request.method == "POST":
-        with transaction.atomic():
-            if form.is_valid():
-                return redirect(form.save())
-    return render(
-        request,
-        "records/session_form.html",
-        {"form": form, "patient": form.instance.patient, "last": last, "editing": editing},
-    )
+    with editing(request, Session, pk) as session:
+        form = SessionForm(request.POST or None, instance=session)
+        if form.is_valid():
+            log.note(request, form=form)
+            return redirect(form.save())
+    return render(request, "records/session_form.html", {"form": form, "patient": session.patient, "editing": True})
 
 
 def session(request: HttpRequest, pk: int) -> HttpResponse:

@@ -4,16 +4,19 @@ import io
 
 from django import forms
 from django.contrib import messages
+from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from PIL import Image, ImageOps
 
+from patients.audit import log
+from patients.editing import EditForm
 from patients.models import Clinic
 
 _MAX_LOGO_BYTES, _MAX_LOGO_PIXELS = 5_000_000, 25_000_000
 
 
-class ClinicForm(forms.ModelForm):
+class ClinicForm(EditForm, forms.ModelForm):
     new_logo = forms.FileField(label="Logo (optional)", required=False, help_text="A PNG or JPEG, up to 5 MB.")
     remove_logo = forms.BooleanField(label="Remove the logo", required=False)
 
@@ -49,8 +52,9 @@ class ClinicForm(forms.ModelForm):
         return buffer.getvalue()
 
 
+@transaction.atomic
 def clinic_settings(request: HttpRequest) -> HttpResponse:
-    clinic = Clinic.current()
+    clinic = Clinic.current(locked=True)
     form = ClinicForm(request.POST or None, request.FILES or None, instance=clinic)
     if not (has_logo := bool(clinic.logo)):
         del form.fields["remove_logo"]
@@ -58,6 +62,7 @@ def clinic_settings(request: HttpRequest) -> HttpResponse:
         if form.cleaned_data["new_logo"] or form.cleaned_data.get("remove_logo"):
             clinic.logo = form.cleaned_data["new_logo"]
         form.save()
+        log.note(request, form=form)
         messages.success(request, "Settings saved. Signed reports stay as they are.")
         return redirect("clinic_settings")
     return render(request, "records/settings.html", {"form": form, "has_logo": has_logo})

@@ -5,21 +5,22 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 
 from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import FAULTS, JUDGED, OBSERVABLE, VERDICTS
+from patients.editing import EditForm, editing
 from patients.models import Ruling, Staff, Trial
 
 _CHOICES = [("", "By the faults"), *((verdict, verdict.capitalize()) for verdict in VERDICTS)]
 
 
-class RulingForm(forms.Form):
+class RulingForm(EditForm):
     observed = forms.MultipleChoiceField(label="What you saw", required=False, widget=forms.CheckboxSelectMultiple)
 
     def __init__(self, trial: Trial, data: Any) -> None:
         last = trial.rulings.last()
-        super().__init__(data, initial={"observed": last.observed, **last.verdicts} if last else {})
+        super().__init__(data, initial={"observed": last.observed, **last.verdicts, "entry": last.pk} if last else {})
         self.keys = JUDGED[trial.test_key]
         self.fields["observed"].choices = [  # type: ignore[attr-defined]
             (fault, label) for fault, label in OBSERVABLE.items() if set(FAULTS[fault].leaves) & set(self.keys)
@@ -36,7 +37,11 @@ class RulingForm(forms.Form):
 
 
 def overrule(request: HttpRequest, pk: int) -> HttpResponse:
-    trial = get_object_or_404(Trial, pk=pk)
+    with editing(request, Trial, pk) as trial:
+        return _overrule(request, trial)
+
+
+def _overrule(request: HttpRequest, trial: Trial) -> HttpResponse:
     if trial.result is None:
         messages.warning(request, "This trial has no result to judge yet.")
         return redirect(trial)

@@ -7,6 +7,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 from breathing.errors import Refusal
+from patients.audit import log
 from patients.models import Comment, Session, Staff
 from patients.reports.history import courses_of, history_of
 from patients.reports.summary import Summary, summarise
@@ -50,6 +51,7 @@ def review(request: HttpRequest, pk: int) -> HttpResponse:
         except Refusal as refusal:
             form.add_error(None, str(refusal))
         else:
+            log.note(request, f"version {signed.version}", log.Action.SIGNED)
             messages.success(request, f"Version {signed.version} of the report is signed.")
             return redirect(session)
     so_far = [visit for visit in history_of(session.patient) if visit.session.date <= session.date]

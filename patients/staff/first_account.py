@@ -2,8 +2,8 @@
 
 from django import forms
 from django.contrib.auth import login
-from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.forms import BaseUserCreationForm
+from django.contrib.auth.models import Permission
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -31,13 +31,13 @@ class FirstAccountForm(BaseUserCreationForm):
         help_texts = {"username": ""}
 
 
-@login_not_required
 def first_account(request: HttpRequest, token: str) -> HttpResponse:
-    form = FirstAccountForm(request.POST or None, instance=Staff(is_staff=True, is_superuser=True))
+    form = FirstAccountForm(request.POST or None, instance=Staff(physician=True, administrator=True))
     with transaction.atomic():
+        list(Permission.objects.select_for_update().order_by("pk")[:1])  # a row to queue on, as there is no account yet
         if not constant_time_compare(request.path, first_account_path() or ""):
             return render(request, "staff/link_used.html", status=404)
         if request.method == "POST" and form.is_valid():
-            login(request, form.save())
+            login(request, form.save(), "django.contrib.auth.backends.ModelBackend")
             return redirect("home")
     return render(request, "staff/first_account.html", {"form": form})

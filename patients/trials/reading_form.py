@@ -11,6 +11,7 @@ from breathing.spirometers import describe_export
 from breathing.spirometry import Test
 from breathing.spirometry.measurement import typed_measurement
 from breathing.spirometry.measures import CAPACITY, MAX_CAPACITY_L, MAX_FLOW_L_S, MEASURES, MIN_CAPACITY_L, TEST_NAMES
+from patients.editing import EditForm
 from patients.exchange import checks
 from patients.fields import QuantityField, SmallFileField
 from patients.models import Session, Trial
@@ -105,11 +106,12 @@ def doubts_about(
     return doubts
 
 
-class CorrectionForm(ReadingForm):
+class CorrectionForm(EditForm, ReadingForm):
     remove_reading = forms.BooleanField(label="Use no reading: measure from the camera alone", required=False)
 
     def __init__(self, trial: Trial, data: Any, files: Any) -> None:
         initial = {"test": trial.test, "stage": trial.stage, "blow_number": trial.blow_number, **trial.typed_values}
+        initial["stored_file"] = trial.spirometer_file.name
         super().__init__(data, files, initial=initial, session=trial.session, trial=trial)
         self._trial = trial
         if not (trial.is_pair or trial.calibrating):

@@ -12,7 +12,9 @@ from breathing.report.picture import as_jpeg, depth_picture
 from breathing.report.table import equations_named, row_for
 from breathing.spirometry import Measurement
 from breathing.spirometry.quality import not_assessed_words
+from patients.audit import log
 from patients.downloads import streamed
+from patients.editing import editing
 from patients.models import Patient, Session, Trial
 from patients.reports.summary import Table, cautions_for, summarise
 from patients.trials import submit
@@ -34,11 +36,12 @@ def new_trial(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def correct_trial(request: HttpRequest, pk: int) -> HttpResponse:
-    trial = get_object_or_404(Trial, pk=pk)
-    form = CorrectionForm(trial, request.POST or None, request.FILES or None)
-    if request.method == "POST" and form.is_valid():
-        submit.correct_trial(trial, **form.cleaned_data)
-        return redirect(trial)
+    with editing(request, Trial, pk) as trial:
+        form = CorrectionForm(trial, request.POST or None, request.FILES or None)
+        if form.is_valid():
+            log.note(request, form=form)
+            submit.correct_trial(trial, **form.cleaned_data)
+            return redirect(trial)
     return render(request, "trials/correct.html", _about(trial) | {"form": form})
 
 

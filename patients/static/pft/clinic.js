@@ -1,4 +1,5 @@
 // On every page: focus an error summary, and keep up to date the parts that ask for it.
+import "./idle.js";
 import { replaceParts } from "./page.js";
 import { followProgress } from "./progress.js";
 

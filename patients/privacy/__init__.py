@@ -1,0 +1,1 @@
+"""Retention, and the export, erasure and merging of one patient's data."""

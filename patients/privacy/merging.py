@@ -1,0 +1,34 @@
+"""Make one record of a person who was registered twice."""
+
+from django.db import transaction
+
+from breathing.errors import Refusal
+from patients.models import Job, Patient, Standing
+from patients.privacy.holdings import check_at_rest, pointing_at
+
+
+@transaction.atomic
+def merge(duplicate: Patient, kept: Patient) -> None:
+    """The kept patient's details stand. The duplicate's record number still finds them."""
+    locked = Patient.objects.select_for_update().in_bulk([duplicate.pk, kept.pk])
+    if len(locked) != 2:
+        raise Refusal("Choose two different patients who are both still registered.")
+    duplicate, kept = locked[duplicate.pk], locked[kept.pk]
+    if duplicate.simulated != kept.simulated:
+        raise Refusal("A simulated patient cannot be merged with a real one.")
+    if duplicate.sessions.filter(date__lt=kept.birth_date).exists():
+        raise Refusal("The duplicate has a session from before the kept patient's birth. Correct the dates first.")
+    for patient in (duplicate, kept):
+        check_at_rest(patient)
+    for relation in pointing_at(Patient):
+        if relation.field.model is not Standing:
+            relation.field.model._base_manager.filter(**{relation.field.name: duplicate}).update(
+                **{relation.field.name: kept}
+            )
+    kept.merged = [*kept.merged, *duplicate.merged, {"key": duplicate.pk, "record_number": duplicate.record_number}]
+    kept.active_at = max(kept.active_at, duplicate.active_at)
+    duplicate.delete()
+    kept.save()
+    Standing.objects.update_or_create(patient=kept, defaults={"stale": True})
+    if kept.calibrations.exists():  # learn one calibration from the pairs of both
+        Job.objects.create(patient=kept)

@@ -1,0 +1,92 @@
+"""Hold every page and socket to the table of routes."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from channels.db import database_sync_to_async
+from django.contrib import auth, messages
+from django.contrib.auth.views import redirect_to_login
+from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import redirect, render
+from django.urls import URLPattern, path
+
+from patients.audit import log
+from patients.models import Staff
+from patients.staff import idle
+from patients.staff.routes import ANYBODY, Rule, page_rule, socket_rule
+
+RECHECK_S = 2
+_BEFORE_A_NEW_PASSWORD = ("password", "logout", "still_here")
+
+Application = Callable[..., Awaitable[None]]
+
+
+class Gate:
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
+        self._get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponseBase:
+        if request.user.is_authenticated and idle.has_lapsed(request.session):
+            auth.logout(request)
+            messages.info(request, "You were logged out, as nothing was done for a while.")
+        response = self._get_response(request)
+        if request.user.is_authenticated:
+            idle.note_activity(request)
+            log.record_request(request, response)
+        return response
+
+    def process_view(self, request: HttpRequest, *_: Any) -> HttpResponse | None:
+        name = request.resolver_match and request.resolver_match.url_name
+        rule, user = page_rule(name or None), request.user
+        if rule.roles == ANYBODY:
+            return None
+        if not isinstance(user, Staff):
+            return redirect_to_login(request.path if request.method == "GET" else "/")
+        log.find_patient(request)  # now, while what the address names still exists
+        if not rule.admits(user, changing=request.method not in ("GET", "HEAD")):
+            roles = " or ".join(sorted(rule.changers if rule.admits(user) and rule.changers else rule.roles))
+            return render(request, "403.html", {"roles": roles}, status=403)
+        by_password = request.session.get(auth.BACKEND_SESSION_KEY, "").endswith(".ModelBackend")
+        if user.must_change_password and by_password and name not in _BEFORE_A_NEW_PASSWORD:
+            return redirect("password")
+        return None
+
+
+def guarded_sockets(routes: list[URLPattern]) -> list[URLPattern]:
+    return [
+        path(str(route.pattern), _guarded(route.callback, socket_rule(str(route.pattern))))  # type: ignore[arg-type]
+        for route in routes
+    ]
+
+
+def _guarded(consumer: Application, rule: Rule) -> Application:
+    """A socket stays open only while its login would still be let in."""
+
+    async def guarded(scope: dict[str, Any], receive: Callable, send: Callable) -> None:
+        async def close_when_no_longer_admitted() -> None:
+            try:
+                while await _admitted(scope, rule):
+                    await asyncio.sleep(RECHECK_S)
+            finally:  # also if the database has gone: the page reconnects, and is asked again
+                await send({"type": "websocket.close"})
+
+        if not await _admitted(scope, rule):
+            return await send({"type": "websocket.close"})
+        watch = asyncio.create_task(close_when_no_longer_admitted())
+        try:
+            await consumer(scope, receive, send)
+        finally:
+            watch.cancel()
+            await asyncio.gather(watch, return_exceptions=True)
+
+    return consumer if rule.roles == ANYBODY else guarded
+
+
+@database_sync_to_async
+def _admitted(scope: dict[str, Any], rule: Rule) -> bool:
+    request = HttpRequest()
+    request.session = scope["session"].__class__(scope["session"].session_key)  # read afresh
+    user = auth.get_user(request)
+    return isinstance(user, Staff) and rule.admits(user) and not idle.has_lapsed(request.session)
