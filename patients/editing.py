@@ -54,7 +54,7 @@ class EditForm(forms.Form):
             f"from your form, it now has: {theirs}. Correct your form, or save again to replace theirs.",
         )
         self.data = self.data.copy()  # type: ignore[attr-defined]
-        self.data[self.add_prefix("edited_from")] = now  # type: ignore[index]
+        self.data[self.add_prefix("edited_from")] = now
 
     def _stored_words(self, name: str) -> str:
         value = self.stored_values().get(name)

@@ -44,7 +44,7 @@ def rows_of(model: type[models.Model], keys: set, field: str = "pk") -> Iterator
 
 def files_of(holdings: Holdings) -> dict[str, FieldFile]:
     """By name, since trials can share one."""
-    files = {}
+    files: dict[str, FieldFile] = {}
     for model, keys in holdings.items():
         if names := [field.name for field in model._meta.fields if isinstance(field, models.FileField)]:
             for rows in rows_of(model, keys):
