@@ -1,0 +1,147 @@
+"""Every change to a monitoring session. The rows are the truth: cameras and pages read them, and catch up."""
+
+from typing import Any
+
+from django.core.files import File
+from django.db import transaction
+from django.utils import timezone
+
+from breathing.errors import Refusal
+from patients.models import Job, Patient, Station
+from patients.models.monitoring import MonitoringSession
+
+State, Source = MonitoringSession.State, MonitoringSession.Source
+_PATIENCE_S = 120
+_CUT_OFF = {
+    Source.BROWSER: "The browser stopped sending pictures before the end. What came until then was kept.",
+    Source.STATION: "The station could not be reached at the end, so the last part may be missing. Start it again, "
+    "and it will send all that it has.",
+}
+
+
+def news_group(session_id: int) -> str:
+    return f"monitoring-{session_id}"
+
+
+def add_upload(patient: Patient, recording: File, **details: Any) -> MonitoringSession:
+    """The same `submission` again adds nothing."""
+    session = MonitoringSession(patient=patient, source=Source.UPLOAD, **details)
+    session.recording_name, session.recording_bytes = (recording.name or "")[-255:], recording.size
+    session.recording.save("recording", recording, save=False)  # outside the transaction, which it would hold up
+    with transaction.atomic():
+        if earlier := _sent_before(patient, session.submission):
+            session.recording.delete(save=False)
+            return earlier
+        _add(session)
+        measure(session)
+    return session
+
+
+@transaction.atomic
+def start(patient: Patient, station: Station | None = None, **details: Any) -> MonitoringSession:
+    """From a station's camera, or with no station from the browser's."""
+    if station:
+        station = Station.objects.select_for_update().get(pk=station.pk)
+    session = MonitoringSession(patient=patient, station=station, state=State.RECORDING, **details)
+    if earlier := _sent_before(patient, session.submission):
+        return earlier
+    if station:
+        _check_free(station)
+    session.source, session.started_at = Source.STATION if station else Source.BROWSER, timezone.now()
+    session.kind = session.Kind.DEPTH if station and station.camera != "webcam" else session.Kind.VIDEO
+    session.simulated = bool(station and station.camera == "simulated")
+    _add(session)
+    return session
+
+
+def _sent_before(patient: Patient, submission: object) -> MonitoringSession | None:
+    Patient.objects.select_for_update().get(pk=patient.pk)  # so that two copies of a form take turns
+    earlier = MonitoringSession.objects.filter(submission=str(submission)).first()
+    if earlier and earlier.patient_id != patient.pk:
+        raise Refusal("This form was already sent for another patient. Reload the page, and fill it in again.")
+    return earlier
+
+
+def _add(session: MonitoringSession) -> None:
+    session.save()
+    Patient.objects.filter(pk=session.patient_id).update(active_at=timezone.now())
+
+
+def _check_free(station: Station) -> None:
+    if not (station.online and station.paired_at):
+        raise Refusal("The station is offline. Start “pft station” on its computer, or choose another.")
+    if station.is_monitoring:
+        raise Refusal("The station is already monitoring a patient. Stop that session, or choose another station.")
+    if station.serving() is not None:
+        raise Refusal("The station is in use for spirometry. Close its capture page, or choose another.")
+    if station.problem:
+        raise Refusal(station.problem)
+
+
+def _locked(session: MonitoringSession) -> MonitoringSession:
+    return MonitoringSession.objects.select_for_update().get(pk=session.pk)
+
+
+@transaction.atomic
+def stop(session: MonitoringSession) -> None:
+    """A station that is cut off records on, perhaps with someone else in view, so the moment is noted here."""
+    session = _locked(session)
+    if session.state == State.RECORDING:
+        session.set(state=State.STOPPING, limit_s=min(session.limit_s or 0, session.elapsed_s))
+    settle(session)
+
+
+@transaction.atomic
+def settle(session: MonitoringSession) -> None:
+    """End a session whose camera's computer has gone silent and is no longer waited for."""
+    session = _locked(session)
+    if not session.is_live or session.is_heard:
+        return
+    silent_s = (timezone.now() - session.heard_at).total_seconds()
+    abandoned = session.source == Source.BROWSER and silent_s > _PATIENCE_S
+    if abandoned or session.elapsed_s >= (session.limit_s or 0):
+        end(session, _CUT_OFF[Source(session.source)])
+
+
+@transaction.atomic
+def end(session: MonitoringSession, problem: str = "") -> None:
+    """A station that was cut off ends its session a second time, with fuller traces."""
+    session.set(state=State.ENDED, problem=problem[:500], channel="")
+    measure(session)
+
+
+def keep_file(session: MonitoringSession, field: str, file: File, **only_if: Any) -> bool:
+    """Replace the traces or the recording, unless the row no longer matches `only_if`."""
+    stored, size = getattr(session, field), file.size
+    name = stored.storage.save(stored.field.generate_filename(session, field), file)
+    with transaction.atomic():
+        row = MonitoringSession.objects.select_for_update().filter(pk=session.pk, **only_if)
+        unwanted = row.values_list(field, flat=True).first()
+        kept = row.update(**{field: name}, **({"recording_bytes": size} if field == "recording" else {}))
+    if unwanted := unwanted if kept else name:
+        stored.storage.delete(unwanted)
+    session.refresh_from_db(fields=[field])
+    return bool(kept)
+
+
+@transaction.atomic
+def measure(session: MonitoringSession, **reading: Any) -> None:
+    """With a `method` or a `point`, the recording is read again. The earlier result is kept, superseded."""
+    session = _locked(session)
+    if reading and all(getattr(session, name) == value for name, value in reading.items()) and session.is_analysing:
+        return
+    if reading and not (session.source == Source.UPLOAD and session.recording):
+        raise Refusal("This session's file was not kept, so it cannot be read in another way. Upload it again.")
+    if reading and (name := session.traces.name):
+        storage = session.traces.storage
+        transaction.on_commit(lambda: storage.delete(name))
+        reading["traces"] = ""
+    job = Job.objects.create(kind=Job.Kind.MONITORING, patient=session.patient)
+    session.set(job=job, refusal="", result=None, **reading)
+
+
+def mark(session: MonitoringSession, point: list[float] | None) -> None:
+    if session.is_live:
+        session.set(point=point)
+    elif point != session.point:
+        measure(session, point=point)

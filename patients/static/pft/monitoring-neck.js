@@ -1,0 +1,3 @@
+import { pickerIn } from "./monitoring-picker.js";
+
+pickerIn(document.getElementById("neck"));
