@@ -18,6 +18,7 @@ from patients.staff import views as staff
 from patients.staff.first_account import first_account
 from patients.staff.gate import guarded_sockets
 from patients.staff.sign_on import sign_on
+from patients.status import urls as status
 from patients.trials import views as trials
 from patients.trials.progress import ProgressSocket
 from patients.trials.readings import add_readings
@@ -43,6 +44,7 @@ urlpatterns = [
     path("patients/<int:pk>/import/", results_import.choose_file, name="import_results"),
     path("patients/<int:pk>/fall-seen/", worklists.mark_fall_seen, name="fall_seen"),
     path("patients/<int:pk>/sessions/new/", records.new_session, name="new_session"),
+    path("patients/<int:pk>/test/", records.test_now, name="test_now"),
     path("sessions/<int:pk>/", records.session, name="session"),
     path("sessions/<int:pk>/edit/", records.edit_session, name="edit_session"),
     path("sessions/<int:pk>/report.pdf", reports.session_pdf, name="session_pdf"),
@@ -84,6 +86,7 @@ urlpatterns = [
     path("patients/<int:pk>/erase/", privacy.erase_patient, name="erase_patient"),
     path("patients/<int:pk>/merge/<int:other>/", privacy.merge_patients, name="merge_patients"),
     path("setup/<str:token>/", first_account, name="first_account"),
+    *status.urlpatterns,
     *capture.urlpatterns,
     *rigs.urlpatterns,
     *monitoring.urlpatterns,

@@ -21,7 +21,7 @@ _OWNERS = {  # by the start of an address: the model that its key belongs to, an
     "sessions": ("Session", "patient"),
     "trials": ("Trial", "session__patient"),
     "captures": ("Capture", "session__patient"),
-    "monitoring": ("Monitoring", "patient"),
+    "monitoring": ("MonitoringSession", "patient"),
     "imports": ("HeldFile", "patient"),
 }
 

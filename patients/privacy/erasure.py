@@ -5,6 +5,7 @@ from django.db import connection, models, transaction
 from patients.capture.receiving import part_path
 from patients.models import Capture, Patient, ValidationRun
 from patients.privacy.holdings import Holdings, check_at_rest, files_of, holdings_of, pointing_at, rows_of
+from patients.records import search_index
 
 
 def erase(patient: Patient) -> None:
@@ -20,7 +21,7 @@ def erase(patient: Patient) -> None:
         if patient.calibrations.exists():  # a validation keeps each pair's values
             ValidationRun.objects.all().delete()
         _delete(holdings)
-    forget_deleted_rows()
+    _forget_deleted_rows()
 
 
 def _delete(holdings: Holdings) -> None:
@@ -34,8 +35,9 @@ def _delete(holdings: Holdings) -> None:
             rows._raw_delete(rows.db)
 
 
-def forget_deleted_rows() -> None:
-    """SQLite keeps old pages in its log until that is emptied."""
+def _forget_deleted_rows() -> None:
+    """The search index keeps old words, and SQLite's log old pages, until each is told not to."""
+    search_index.purge()
     if connection.vendor == "sqlite":
         with connection.cursor() as cursor:
             cursor.execute("PRAGMA wal_checkpoint(TRUNCATE)")

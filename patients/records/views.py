@@ -1,6 +1,5 @@
 from django.conf import settings
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -9,6 +8,7 @@ from breathing.report import trends
 from patients.audit import log
 from patients.editing import editing
 from patients.models import Capture, Clinic, Patient, Session, Staff, Standing, Station
+from patients.paging import page_of
 from patients.records.forms import PatientForm, SessionForm
 from patients.records.search import find_patients
 from patients.reports.history import changes_in, courses_of, history_of
@@ -27,7 +27,7 @@ def home(request: HttpRequest, searching: bool = False) -> HttpResponse:
         request.session["search"] = request.POST.get("search", "").replace("\0", "").strip()[:100]
         return redirect("search")
     query = request.session.get("search", "") if searching else ""
-    page = Paginator(find_patients(query), 20).get_page(request.GET.get("page"))
+    page = page_of(find_patients(query), request.GET.get("page"), 20)
     return render(request, "records/home.html", {"query": query, "page": page} | ({} if query else overview()))
 
 
@@ -72,8 +72,23 @@ def new_session(request: HttpRequest, pk: int) -> HttpResponse:
         session = unused or Session(patient=patient, operator_id=request.user.pk)
         form = SessionForm(request.POST or None, instance=session, initial=initial)
         if form.is_valid():
-            return redirect(form.save())
-    return render(request, "records/session_form.html", {"form": form, "patient": patient, "last": last})
+            session = form.save()
+            capturing = "capture" in request.POST and session.date == timezone.localdate()
+            return redirect("capture", session.pk) if capturing else redirect(session)
+    context = {"form": form, "patient": patient, "last": last, "can_capture": _has_a_camera()}
+    return render(request, "records/session_form.html", context)
+
+
+def test_now(request: HttpRequest, pk: int) -> HttpResponse:
+    """The shortest way to the camera: today's session if there is one, and otherwise its form."""
+    today = get_object_or_404(Patient, pk=pk).sessions.filter(date=timezone.localdate()).first()
+    if today is None:
+        return redirect("new_session", pk)
+    return redirect("capture", today.pk) if _has_a_camera() else redirect(today)
+
+
+def _has_a_camera() -> bool:
+    return Station.objects.exclude(paired_at=None).exists()
 
 
 def edit_session(request: HttpRequest, pk: int) -> HttpResponse:
@@ -91,6 +106,6 @@ def session(request: HttpRequest, pk: int) -> HttpResponse:
     summary = summarise(session)
     context |= {"session": session, "summary": summary, "simulated": summary.simulated}
     context |= {"review": review_state(summary), "signed": latest_signed(session)}
-    context["can_capture"] = session.date == timezone.localdate() and Station.objects.exclude(paired_at=None).exists()
+    context["can_capture"] = session.date == timezone.localdate() and _has_a_camera()
     context["unsent"] = session.captures.filter(state__in=Capture.OPEN, trial=None).select_related("station")
     return render(request, "records/session.html", context | {"calibration": session.patient.calibration()})

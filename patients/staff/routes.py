@@ -48,6 +48,7 @@ PAGES = {
         patient_results="all results as CSV",
         import_results="",
         preview_results="an import of results",
+        test_now="",
         new_session="a new session",
         session="a session",
         edit_session="a session's details",

@@ -1,10 +1,10 @@
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 from patients.models import Standing
+from patients.paging import page_of
 from patients.worklists.lists import WORKLISTS, bring_up_to_date, refresh
 
 _ON_THE_HOME_PAGE = 5
@@ -23,7 +23,7 @@ def worklist(request: HttpRequest, kind: str) -> HttpResponse:
     if kind not in WORKLISTS:
         raise Http404
     complete = bring_up_to_date()
-    page = Paginator(WORKLISTS[kind].rows(), 50).get_page(request.GET.get("page"))
+    page = page_of(WORKLISTS[kind].rows(), request.GET.get("page"), 50)
     context = {"kind": kind, "list": WORKLISTS[kind], "page": page, "catching_up": not complete}
     return render(request, "worklists/worklist.html", context)
 
