@@ -70,20 +70,24 @@ def decode(data: bytes, name: str, known_words: Callable[[str], int] = lambda te
 
 def split_rows(text: str, name: str) -> list[Row]:
     """The rows that hold anything, split at whichever separator yields the most numbers."""
-    text = unicodedata.normalize("NFKC", text).translate(dict.fromkeys(map(ord, "\ufeff\u200b\x1a")))
+    text = unicodedata.normalize("NFKC", text)
+    text = re.sub("[\ufeff\u200b\x1a]", "", text)
     if "\0" in text.rstrip("\0"):
         raise Refusal(f"{name} is not a text file. Export it as CSV.")
-    lines = io.StringIO(text.rstrip("\0"), newline=None).read().split("\n")
+    lines = io.StringIO(text.rstrip("\0"), newline=None).read().split("\n", MAX_ROWS)
     if len(lines) > MAX_ROWS:
         raise Refusal(f"{name} has more than {MAX_ROWS:,} rows. Export one test at a time.")
     if max(map(len, lines)) > 100 * MAX_COLUMNS:
         raise Refusal(f"{name} has a line too long for a table. Export it with one sample on each line.")
     filled = [line for line in lines if line.strip()]
-    sample = filled[:: max(1, len(filled) // 100)]
+    sample = [line[:2000] for line in filled[:: max(1, len(filled) // 100)]]
     separator = max(_SEPARATORS, key=lambda candidate: _share_of_numbers(sample, candidate))
-    rows = [Row(number, cells) for number, cells in enumerate(_split(lines, separator), start=1) if any(cells)]
-    if any(len(row.cells) > MAX_COLUMNS for row in rows):
-        raise Refusal(f"{name} has more than {MAX_COLUMNS} columns. Export it with one sample on each line.")
+    rows = []
+    for number, cells in enumerate(_split(lines, separator), start=1):
+        if any(cells[MAX_COLUMNS:]):
+            raise Refusal(f"{name} has more than {MAX_COLUMNS} columns. Export it with one sample on each line.")
+        if any(cells):
+            rows.append(Row(number, cells[:MAX_COLUMNS]))
     return rows
 
 

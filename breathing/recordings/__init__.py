@@ -47,6 +47,7 @@ def open_views(path: str | Path, max_frames: int = MAX_FRAMES) -> Iterator[Views
         @contextmanager
         def opened() -> Iterator[Recording]:
             with opener(*arguments) as recording:
+                _check_count(recording.frame_count or 0, max_frames)
                 recording.frames = _checked(recording.frames, max_frames)
                 yield recording
 
@@ -134,13 +135,17 @@ def _damage_refused() -> Iterator[None]:
         raise Refusal("The recording is damaged or was cut short. Copy it again, or make a new one.") from error
 
 
+def _check_count(frames: int, max_frames: int) -> None:
+    if frames > max_frames:
+        raise Refusal(f"The recording has more than {max_frames:,} frames. Record one manoeuvre at a time.")
+
+
 def _checked(frames: Iterator[Frame], max_frames: int) -> Iterator[Frame]:
     previous = None
     with _damage_refused():
         for count, frame in enumerate(frames, start=1):
             check_frame_size(*frame.depth.shape[::-1])
-            if count > max_frames:
-                raise Refusal(f"The recording has more than {max_frames:,} frames. Record one manoeuvre at a time.")
+            _check_count(count, max_frames)
             if not math.isfinite(frame.time_s) or (previous and frame.time_s < previous.time_s):
                 raise Refusal(f"The recording's clock runs backwards at frame {count}. Record it again.")
             if previous and frame.depth.shape != previous.depth.shape:

@@ -1,6 +1,8 @@
 """One view of the files in a folder or a zip. No picture is unpacked to disk."""
 
+import io
 import re
+import shutil
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
@@ -15,7 +17,10 @@ from breathing.errors import Refusal
 
 MAX_FILES = 200_000
 MAX_FILE_BYTES = 50_000_000
-MAX_UNPACKED_BYTES = 4_000_000_000
+MAX_INNER_BYTES = 4_000_000_000  # of one recording's file inside a zip
+MAX_UNPACKED_BYTES = 50_000_000_000
+_MAX_DIRECTORY_BYTES = 160 * MAX_FILES
+_TOO_MANY = f"This holds more than {MAX_FILES:,} files. Choose the folder of one recording."
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,7 @@ class FileTree:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / f"recording{name.suffix}"
             with self.openers[name]() as packed, path.open("wb") as file:
-                while block := packed.read(1 << 20):
-                    if file.tell() > MAX_UNPACKED_BYTES:
-                        raise Refusal(f"{name.name} is over {MAX_UNPACKED_BYTES // 10**9} GB. Record for less long.")
-                    file.write(block)
+                shutil.copyfileobj(packed, file)
             yield path
 
     def read(self, name: PurePosixPath) -> bytes:
@@ -71,16 +73,42 @@ def open_tree(path: Path) -> Iterator[FileTree]:
         files = islice((file for file in path.rglob("*") if file.is_file()), MAX_FILES + 1)
         yield _tree({file.relative_to(path).as_posix(): file for file in files}, lambda file: file.open("rb"), path)
         return
-    with zipfile.ZipFile(path) as archive:
+    with _BoundedFile(io.FileIO(path)) as file, zipfile.ZipFile(file) as archive:
+        file.most_bytes = None
         members = {member.filename.replace("\\", "/"): member for member in archive.infolist() if not member.is_dir()}
-        if any(member.flag_bits & 1 for member in members.values()):
-            raise Refusal("The zip is protected by a password. Zip the recording again without one.")
+        _check_members(list(members.values()))
         yield _tree(members, archive.open)
+
+
+class _BoundedFile(io.BufferedReader):
+    """zipfile reads a directory in one go, and then makes an object of every entry."""
+
+    most_bytes: int | None = _MAX_DIRECTORY_BYTES
+
+    def read(self, size: int | None = -1) -> bytes:
+        if self.most_bytes and size and size > self.most_bytes:
+            raise Refusal(_TOO_MANY)
+        return super().read(size)
+
+
+def _check_members(members: list[zipfile.ZipInfo]) -> None:
+    """zipfile never gives more than the size that the directory states, so those sizes can be believed."""
+    if any(member.flag_bits & 1 for member in members):
+        raise Refusal("The zip is protected by a password. Zip the recording again without one.")
+    # It unpacks the other kinds a whole block at a time, however much that comes to.
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise Refusal("The zip uses an unusual compression. Zip it again with Deflate, or add the folder itself.")
+    sizes = [member.file_size for member in members]
+    if sum(sizes) > MAX_UNPACKED_BYTES or max(sizes, default=0) > MAX_INNER_BYTES:
+        raise Refusal(
+            f"The zip unpacks to over {MAX_UNPACKED_BYTES // 10**9} GB, or holds a file of over "
+            f"{MAX_INNER_BYTES // 10**9} GB. Record for less long, or add that file by itself."
+        )
 
 
 def _tree(entries: dict, opener: Callable, folder: Path | None = None) -> FileTree:
     if len(entries) > MAX_FILES:
-        raise Refusal(f"This holds more than {MAX_FILES:,} files. Choose the folder of one recording.")
+        raise Refusal(_TOO_MANY)
     return FileTree(
         {
             path: partial(opener, entry)

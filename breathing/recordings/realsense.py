@@ -1,12 +1,14 @@
 """RealSense recordings: ROS 1 .bag and ROS 2 .db3, read without the SDK."""
 
+import bz2
 import struct
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import lz4.frame
 import numpy as np
 import zstandard
 from rosbags.highlevel import AnyReader
@@ -17,6 +19,8 @@ from breathing.errors import Refusal
 from breathing.frames import MAX_FRAME_PIXELS, Frame, Intrinsics, Recording
 from breathing.recordings.png import decode_png
 
+MAX_CHUNK_BYTES = 200_000_000  # the SDK writes about one frame to a chunk
+_LZ4_MAGIC = b"\x04\x22\x4d\x18"
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _COMPRESSED_DEPTH_HEADER_BYTES = 12
 
@@ -31,11 +35,23 @@ def read(path: Path) -> Iterator[Recording]:
             link.symlink_to(path.resolve())
             path = link
         reader = stack.enter_context(AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE)))
+        for bag in [] if reader.is2 else cast(list[Any], reader.readers):
+            bag.chunks = {at: chunk._replace(decompressor=unpacked_chunk) for at, chunk in bag.chunks.items()}
         images = _topics(reader, "Depth_0/image/data", "Depth_0/image/data/compressedDepth")
         if not images:
             raise Refusal("This RealSense file has no depth stream. Record again with the stereo module switched on.")
         frames = _ros2_frames(reader, images) if reader.is2 else _ros1_frames(reader, images)
         yield Recording(_intrinsics(reader), frames, sum(topic.msgcount for topic in images))
+
+
+def unpacked_chunk(data: bytes) -> bytes:
+    """rosbags would unpack a chunk whole, whatever its size."""
+    if data.startswith((b"BZh", _LZ4_MAGIC)):
+        unpacker = bz2.BZ2Decompressor() if data.startswith(b"BZh") else lz4.frame.LZ4FrameDecompressor()
+        data = unpacker.decompress(data, MAX_CHUNK_BYTES + 1)
+    if len(data) > MAX_CHUNK_BYTES:
+        raise Refusal(f"A part of this .bag is over {MAX_CHUNK_BYTES // 10**6} MB. Record again with RealSense Viewer.")
+    return data
 
 
 def _topics(reader: AnyReader, *endings: str) -> list[Connection]:

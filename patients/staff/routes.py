@@ -80,6 +80,7 @@ PAGES = {
         simulated_reading="",
         validation="the validation",
         validation_pdf="the validation",
+        mark_neck="a video's point on the neck",
         new_rig="a new rig",
         take_down_rig="a rig",
         rig="",
