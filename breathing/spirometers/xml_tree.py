@@ -9,7 +9,7 @@ from defusedxml.ElementTree import XMLParser
 from breathing import tables
 from breathing.errors import Refusal
 
-MAX_DEPTH, MAX_ELEMENTS = 40, 500_000
+MAX_DEPTH, MAX_ELEMENTS = 40, 200_000
 _DECLARATION = re.compile(r"[\s\ufeff]*(<\?xml[^>]{0,200}>)?")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["'](?!utf)([\w-]{2,15})["']""", re.IGNORECASE)
 

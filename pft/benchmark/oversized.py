@@ -89,12 +89,14 @@ CASES = {
         _SPIROMETRY, _text(lambda: b"time_s,flow_l_s\n" + b"".join(b"%d,1\n" % n for n in range(9999))), "20 minutes"
     ),
     "XML's nesting": Case(_SPIROMETRY, _text(lambda: b"<ndd>" + b"<a>" * 6_000_000), "40 deep"),
-    "XML's elements": Case(_SPIROMETRY, _text(lambda: b"<ndd>" + b"<a/>" * 4_900_000), "500,000 elements"),
+    "XML's elements": Case(_SPIROMETRY, _text(lambda: b"<ndd>" + b"<a/>" * 4_900_000), "200,000 elements"),
     "XML's entities": Case(
         _SPIROMETRY, _text(lambda: b'<!DOCTYPE ndd [<!ENTITY e0 "a">%s]><ndd>&e9;</ndd>' % _LAUGHS), "entities"
     ),
     "GDT's lines": Case(_SPIROMETRY, _text(lambda: b"01380006310\n" * 1_600_000), "50,000 lines"),
     "A signal's length": Case(
-        ("rate",), _text(lambda: b"time_s,belt\n" + b"".join(b"%d.5,1\n" % n for n in range(0, 60_000))), "14 hours"
+        ("rate",),
+        _text(lambda: b"time_s,belt\n" + b"".join(b"%.1f,1\n" % (n * 0.4) for n in range(127_000))),
+        "14 hours",
     ),
 }
