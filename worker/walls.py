@@ -78,7 +78,10 @@ def _captured(trial: Trial, capture: Capture, progress: Progress) -> Traces:
 def _one_side(capture: Capture, recording: FieldFile, progress: Progress) -> Traces:
     if not capture.traces:
         with local_path(recording) as path:
-            return read_traces(path, progress)
+            traces = read_traces(path, progress)
+        capture.traces.save("traces.npz", ContentFile(traces.to_bytes()), save=False)  # they outlast the frames
+        capture.save(update_fields=["traces"])
+        return traces
     with capture.traces.open("rb") as file:
         return Traces.from_bytes(file.read())
 

@@ -1,3 +1,4 @@
+import math
 from typing import Any
 
 from django import template
@@ -28,5 +29,5 @@ def two_walls(trial: Trial) -> dict[str, Any] | None:
         "time_axis": f"{LEFT} {WIDTH / end_s}",  # where time zero is drawn, and the length of a second
         "rig": traces.rig,
         "back": capture and capture.back,
-        "clock": timing and {"doubt_ms": 1000 * timing.doubt_s, "drift_ppm": 1e6 * timing.drift},
+        "clock": timing and {"doubt_ms": math.ceil(1000 * timing.doubt_s), "drift_ppm": 1e6 * timing.drift},
     }

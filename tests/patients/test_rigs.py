@@ -123,7 +123,7 @@ def test_two_stations_make_one_trial_on_one_clock_that_can_be_downloaded(start, 
     expected_mm = support.traces(cameras=2).back.channels["chest_mean_mm"]
     assert (traces.warnings, trial.rig_moved, trial.jobs.count()) == ([], False, 1)
     assert np.allclose(traces.back.channels["chest_mean_mm"], expected_mm, atol=1e-4, equal_nan=True)
-    assert "Clocks matched within 2.0 ms" in nurse.get(trial.get_absolute_url()).text
+    assert "Clocks matched within 2 ms" in nurse.get(trial.get_absolute_url()).text
 
     async def download(response):
         return b"".join([chunk async for chunk in response.streaming_content])

@@ -86,6 +86,9 @@ class Pipeline:
             answer = {"photo": base64.b64encode(take_photo(self._camera_name).to_zip()).decode()}
         except Refusal as refusal:
             answer = {"problem": str(refusal)}
+        except Exception:  # an SDK's own fault must not end the thread that reads the camera
+            logger.exception("The camera gave no photograph.")
+            answer = {"problem": "Its camera gave no infrared picture. Plug it in again, or upload pictures instead."}
         self._send({"type": "photo", "reply_to": reply_to, **answer})
 
     def _stream(self, camera: Recording, order: Order | None) -> Order | None:
