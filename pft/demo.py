@@ -19,6 +19,7 @@ from breathing.simulation.chessboards import THICKNESS_MM
 from breathing.spirometry import Test
 from patients.models import Patient, Session
 from patients.models.rig import Rig
+from patients.monitoring.demo import add_demo_monitoring
 from patients.rigs.setting_up import store_rig
 from patients.trials.submit import add_trial
 
@@ -73,6 +74,7 @@ def add_demo_patients() -> None:
             for number in range(session.trials.count(), len(visit.tests)):
                 lungs = person.with_lungs(visit.lung_size, visit.lung_speed)
                 _add_trial(session, lungs, visit.tests[number], 10 * index + number, visit)
+    add_demo_monitoring()
 
 
 def _add_trial(session: Session, person: SimulatedPerson, test: Test, number: int, visit: _Visit) -> None:

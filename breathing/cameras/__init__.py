@@ -39,6 +39,10 @@ def is_real(name: str) -> bool:
     return name.partition(":")[0] not in ("replay", "simulated")
 
 
+def is_webcam(name: str) -> bool:
+    return name.partition(":")[0] == "webcam"
+
+
 def any_sdk_installed() -> bool:
     return any(package and find_spec(package) for _, package in _CAMERAS.values())
 
@@ -46,6 +50,11 @@ def any_sdk_installed() -> bool:
 def check_camera(name: str) -> list[str]:
     """The drivers that `name` stands for and that can run here. Refuses what plugging a camera in would not cure."""
     kind = name.partition(":")[0]
+    if is_webcam(name):
+        raise Refusal(
+            "A webcam has no depth. To monitor breathing with it, give it alone to “pft station URL --camera webcam”, "
+            "or record a video with any program and give that to “pft rate”."
+        )
     if kind not in _CAMERAS and kind not in _GROUPS:
         raise Refusal(f"There is no depth camera “{kind}”. Choose realsense, kinect, auto, replay:REC or simulated.")
     wanted = _GROUPS.get(kind, (kind,))
@@ -56,6 +65,8 @@ def check_camera(name: str) -> list[str]:
 
 def check_cameras(names: Sequence[str]) -> Sequence[str]:
     """One camera, or a front and a back one."""
+    if len(names) == 1 and is_webcam(names[0]):
+        return names
     if len(names) > 2:
         raise Refusal("A station takes one camera, or two: give --camera for the front, and again for the back.")
     if len(names) == 2 and any(is_real(name) and not name.partition(":")[2] for name in names):

@@ -52,7 +52,7 @@ def take_over(station_id: int, session_id: int) -> None:
     """For when another patient's page was left open somewhere. A capture in progress is never interrupted."""
     Station.objects.filter(pk=station_id).update(session=None)
     if not hold(station_id, session_id):
-        raise Refusal("The station is recording another patient. Wait for that trial to end.")
+        raise Refusal("The station is recording a trial, or monitoring a patient. Wait for that to end, or stop it.")
 
 
 def let_go(station_id: int, session_id: int) -> None:
@@ -68,6 +68,10 @@ def start_capture(station_id: int, session: Session, two_cameras: bool = False, 
     station = Station.objects.get(pk=station_id)
     if not (station.online and station.paired_at):
         raise Refusal("The station is offline. Start “pft station” on its computer, or choose another.")
+    if station.is_monitoring:
+        raise Refusal("The station is monitoring a patient's breathing. Stop that session, or choose another station.")
+    if station.camera == "webcam":
+        raise Refusal("This station has a webcam, which can only monitor breathing. Choose one with a depth camera.")
     if not held:
         raise Refusal("The station is busy with another patient. Close their capture page, or choose another.")
     if station.problem:

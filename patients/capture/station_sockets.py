@@ -25,7 +25,7 @@ _REFRESH_S = 2
 _BACK_PATIENCE_S = 6
 
 
-def _token_hash(scope: dict[str, Any]) -> str | None:
+def token_hash_in(scope: dict[str, Any]) -> str | None:
     scheme, _, token = dict(scope["headers"]).get(b"authorization", b"").decode("latin-1").partition(" ")
     return hash_of(token) if scheme == "Bearer" and len(token) >= 32 else None
 
@@ -41,7 +41,7 @@ class StationSocket(AsyncWebsocketConsumer):
     _photo_for: str | None = None
 
     async def connect(self) -> None:
-        await (self.accept() if _token_hash(self.scope) else self.close())
+        await (self.accept() if token_hash_in(self.scope) else self.close())
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None) -> None:
         message = json.loads(text_data) if text_data else {"type": "picture"}
@@ -82,7 +82,7 @@ class StationSocket(AsyncWebsocketConsumer):
             return "This station and the server are versions that cannot work together. Install the same on both."
         if hello["camera"] == "simulated" and not settings.DEMO:
             return "The simulated camera works only with the demo clinic. Choose a real camera."
-        token_hash = _token_hash(self.scope) or ""
+        token_hash = token_hash_in(self.scope) or ""
         waiting = Station.objects.filter(paired_at=None, captures=None).exclude(token_hash=token_hash)
         for gone in [station for station in waiting if not station.online]:
             gone.delete()
@@ -145,7 +145,7 @@ class UploadSocket(AsyncWebsocketConsumer):
     _checked_s = 0.0
 
     def _captures(self) -> Any:
-        mine = Capture.objects.filter(station__token_hash=_token_hash(self.scope) or "").exclude(
+        mine = Capture.objects.filter(station__token_hash=token_hash_in(self.scope) or "").exclude(
             station__paired_at=None
         )
         return mine.filter(pk=self.scope["url_route"]["kwargs"]["pk"])

@@ -19,7 +19,8 @@ from patients.trials.progress import live_context
 def capture(request: HttpRequest, pk: int) -> HttpResponse:
     session = get_object_or_404(Session, pk=pk)
     context = live_context(session.patient)
-    stations = [(one, one.status_for(pk)) for one in Station.objects.exclude(paired_at=None) if not one.is_back]
+    with_depth = Station.objects.exclude(paired_at=None).exclude(camera="webcam")
+    stations = [(one, one.status_for(pk)) for one in with_depth if not one.is_back]
     last = session.captures.filter(front=None).last()
     station = _chosen(request, stations, last)
     summary, calibration = summarise(session), session.patient.calibration()

@@ -66,8 +66,14 @@ class Station(models.Model):
     def live_capture(self) -> "Capture | None":
         return self.captures.filter(state__in=Capture.LIVE).first()
 
+    @property
+    def is_monitoring(self) -> bool:
+        return self.monitoring_sessions.exclude(state="ended").exists()
+
     def serving(self) -> int | None:
-        """The one session that may see and use this station now."""
+        """The one session that may see and use this station now. While it monitors breathing, 0, which none is."""
+        if self.is_monitoring:
+            return 0
         capture = self.live_capture()
         return capture.session_id if capture else self.session_id if self.held else None
 

@@ -15,7 +15,7 @@ from django.core.files import File
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from patients.capture.station_sockets import _token_hash
+from patients.capture.station_sockets import token_hash_in
 from patients.models.monitoring import MonitoringSession
 from patients.monitoring import control
 from patients.monitoring.limits import MOST_BYTES
@@ -25,7 +25,7 @@ _SPARE_BYTES = 500_000_000
 
 
 def _sessions_of(scope: dict[str, Any]) -> QuerySet[MonitoringSession]:
-    mine = MonitoringSession.objects.filter(station__token_hash=_token_hash(scope) or "")
+    mine = MonitoringSession.objects.filter(station__token_hash=token_hash_in(scope) or "")
     return mine.exclude(station__paired_at=None)
 
 
@@ -35,7 +35,7 @@ class OrdersSocket(AsyncJsonWebsocketConsumer):
     _heard_s = 0.0
 
     async def connect(self) -> None:
-        await (self.accept() if _token_hash(self.scope) else self.close())
+        await (self.accept() if token_hash_in(self.scope) else self.close())
 
     async def receive_json(self, content: dict[str, Any], **kwargs: Any) -> None:
         live = _sessions_of(self.scope).filter(state__in=MonitoringSession.LIVE)

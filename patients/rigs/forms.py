@@ -34,7 +34,7 @@ class PhotoField(forms.Field):
 
 
 def _station_field(label: str) -> forms.ModelChoiceField:
-    paired = Station.objects.exclude(paired_at=None)
+    paired = Station.objects.exclude(paired_at=None).exclude(camera="webcam")
     return forms.ModelChoiceField(paired, label=label, required=False, empty_label="No station")
 
 

@@ -25,7 +25,8 @@ CameraName = Annotated[str, typer.Option(help=_CAMERAS)]
 def station(
     url: Annotated[str, typer.Argument(help="The clinic's address, as in a browser.")],
     camera: Annotated[
-        list[str] | None, typer.Option(help=f"{_CAMERAS} Give it twice for two: the front, then the back.")
+        list[str] | None,
+        typer.Option(help=f"{_CAMERAS} Give it twice for two: the front, then the back. Or webcam, to monitor only."),
     ] = None,
     folder: Annotated[Path | None, typer.Option(help="Where it keeps its token and unsent captures.")] = None,
 ) -> None:

@@ -27,6 +27,7 @@ from worker.station.preview import Preview
 from worker.station.spool import Spool, Spooled
 from worker.station.take import Order
 from worker.station.upload import upload
+from worker.station.watch_link import WatchLink
 
 _RETRY_S = 1.0
 _NOT_STARTED = "The station was not reachable when Start was pressed, so nothing was recorded. Start again."
@@ -69,6 +70,8 @@ class _Link:
     def run(self) -> None:
         previewing = threading.Thread(target=self._preview.run, args=[self._stopping], daemon=True)
         previewing.start()
+        monitoring = WatchLink(self._camera, self._spool.folder, self._connect, self._pipeline.lend, self._stopping)
+        threading.Thread(target=monitoring.run, daemon=True).start()
         for spooled in self._spool.left_over():
             self._upload(spooled)
         try:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from breathing.cameras import is_real, open_camera, take_photo
+from breathing.cameras import is_real, is_webcam, open_camera, take_photo
 from breathing.errors import Refusal
 from breathing.frames import Frame, Recording
 from worker.station.clock import StationClock, now_s
@@ -35,6 +35,7 @@ class Pipeline:
         self._steps: queue.Queue[Callable[[], None] | None] = queue.Queue()
         self._orders: queue.Queue[Order] = queue.Queue()
         self._photos_asked: queue.Queue[str] = queue.Queue()
+        self._borrowers: queue.Queue[Callable[[], None]] = queue.Queue()
         self._stop_asked: set[str] = set()
         self._sent = 0
         self._closing, self._wanted = threading.Event(), threading.Event()
@@ -47,6 +48,10 @@ class Pipeline:
 
     def photograph(self, reply_to: str) -> None:
         self._photos_asked.put(reply_to)
+
+    def lend(self, borrower: Callable[[], None]) -> None:
+        """Close the camera, and run `borrower` in its place until that returns."""
+        self._borrowers.put(borrower)
 
     def stop(self, capture_id: str) -> None:
         self._stop_asked.add(capture_id)
@@ -68,6 +73,13 @@ class Pipeline:
     def _read(self) -> None:
         order = None
         while not self._closing.is_set():
+            while order is None and not self._borrowers.empty():
+                self.latest = None
+                self._borrowers.get()()
+            if is_webcam(self._camera_name):  # it has no depth, so it is opened only to monitor breathing
+                self.problem = ""
+                self._closing.wait(0.1)
+                continue
             while order is None and not self._photos_asked.empty():
                 self._photograph(self._photos_asked.get())
             try:
@@ -106,7 +118,7 @@ class Pipeline:
             if order:
                 self._steps.put(partial(self._begin, order, camera))
                 order = None
-            elif not self._photos_asked.empty() and self._steps.empty() and self.take is None:
+            elif self._is_asked_for() and self._steps.empty() and self.take is None:
                 break
             if self._steps.qsize() < _BACKLOG_FRAMES:
                 self._steps.put(partial(self._add, frame, arrived_s))
@@ -118,7 +130,10 @@ class Pipeline:
 
     def _is_idle(self) -> bool:
         called = self._wanted.is_set() or self._closing.is_set()
-        return not called and self._orders.empty() and self._photos_asked.empty()
+        return not called and self._orders.empty() and not self._is_asked_for()
+
+    def _is_asked_for(self) -> bool:
+        return not (self._photos_asked.empty() and self._borrowers.empty())
 
     def _fail(self, problem: str, order: Order | None) -> None:
         self.latest, self.problem = None, problem

@@ -7,7 +7,7 @@ const $ = (id) => document.getElementById(id);
 const form = $("capture");
 const { showPicture, showHints, clear } = previewIn($("preview").parentElement);
 const OFFLINE = "The station is offline. Start “pft station” on its computer, or choose another camera.";
-const BUSY = "The station is busy with another patient. Close their capture page, or take it over if they have left.";
+const BUSY = "The station is busy with another patient. Close their capture page or stop their monitoring, or take it over if they have left.";
 const CUT_OFF = "The connection is lost. The station keeps what it records, and sends it when the connection is back.";
 
 let state = null; // null while there is no connection to the server
