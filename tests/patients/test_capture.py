@@ -53,7 +53,7 @@ def test_a_station_serves_one_patient_and_a_late_upload_still_lands_on_its_own(s
     assert control.start_capture(station.pk, session, **KIND) == first
     with pytest.raises(Refusal, match="busy"):
         control.start_capture(station.pk, other_session, **KIND)
-    with pytest.raises(Refusal, match="recording another patient"):
+    with pytest.raises(Refusal, match="recording a trial"):
         control.take_over(station.pk, other_session.pk)
     receiving.note_outcome(first, {"frames": 1}, b"")
     control.take_over(station.pk, other_session.pk)
