@@ -9,13 +9,13 @@ from scipy import ndimage
 
 from breathing.calibration import Calibration
 from breathing.errors import Refusal
-from breathing.monitoring.breaths import find_cycles, sought
+from breathing.monitoring.breaths import Cycles, find_cycles, sought
 from breathing.monitoring.chest_wall import chest_wall_measures
 from breathing.monitoring.features import signal_features
 from breathing.monitoring.method import Method, Signal
 from breathing.monitoring.methods import METHODS
-from breathing.monitoring.pace import find_pace
-from breathing.monitoring.pauses import find_pauses
+from breathing.monitoring.pace import Pace, find_pace
+from breathing.monitoring.pauses import find_pauses, without_pauses
 from breathing.monitoring.result import FEATURES, MEASURES, Breath, Monitoring, Window
 from breathing.monitoring.sampling import STEP_S, bridged, on_grid, runs, samples, smoothed
 from breathing.monitoring.shape import FEWEST_BREATHS, measure_breaths, summarise
@@ -79,6 +79,7 @@ def _signal_of(traces: MonitorTraces, from_s: float, smoother: str) -> Signal:
     channels = {name: on_grid(time_s, values, count) for name, values in traces.channels.items()}
     agitated, empty = (channels.pop(name, np.zeros(count)) > 0.4 for name in _FLAGS)
     agitated = ndimage.binary_closing(np.pad(agitated, samples(3)), np.ones(samples(3)))[samples(3) : -samples(3)]
+    agitated = ndimage.maximum_filter1d(agitated, samples(2.5))  # a stir starts gently
     curve = channels.pop("curve")
     step_s = float(np.median(np.diff(time_s))) if len(time_s) > 1 else STEP_S
     least = np.full(count, 0.2 if traces.unit == "mm" else 0.0)
@@ -99,11 +100,11 @@ def _breathing_in(signal: Signal, method: Method, traces: MonitorTraces) -> Moni
     signal = signal._replace(empty=signal.empty | method.vacant(signal, trusted))
     usable = signal.usable
     if pace and cycles:
-        pauses = find_pauses(cycles, usable, pace)
+        pauses = find_pauses(cycles, usable, signal.agitated, pace)
         broken = ~usable
         for first, last in pauses:
             broken[first:last] = True
-        breaths = measure_breaths(cycles, pace, sought(pace, usable, broken), broken)
+        breaths = measure_breaths(without_pauses(cycles, pauses), pace, sought(pace, usable, broken), broken)
         clearness = np.where(pace.faint, 0.4, 1 / (1 + 5 * cycles.noise / cycles.usual))
         curve = cycles.curve
     rates = np.full(count, np.nan)
@@ -121,8 +122,9 @@ def _breathing_in(signal: Signal, method: Method, traces: MonitorTraces) -> Moni
         windows = [
             replace(w, rate_per_min=None, confidence=0, state="no signal") if w.rate_per_min else w for w in windows
         ]
-    faint = bool(pace and pace.faint.sum() > 0.2 * trusted.sum())
-    warnings = [*traces.warnings, *signal.warnings, *_warnings(signal, method, rate_per_min, windows, faint)]
+    warnings = [*traces.warnings, *signal.warnings, *_warnings(signal, method, rate_per_min, windows)]
+    if pace and cycles and rate_per_min:
+        warnings += _doubts(pace, cycles)
     return Monitoring(
         traces.method, round((count - 1) * STEP_S, 1), rate_per_min, breaths, windows, _seconds(pauses),
         _seconds(runs(~usable)), {}, {}, {}, None, traces.region, None, _for_show(curve, usable), STEP_S, traces.unit,
@@ -134,7 +136,7 @@ def _steadied(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Without lone spikes, and without the jump across a turn in bed, which would ring through the filters."""
     middle = ndimage.median_filter(values, 5, mode="nearest")
     reach = ndimage.median_filter(np.abs(np.gradient(middle)), samples(10), mode="reflect") if len(values) > 1 else 0
-    spike = np.abs(values - middle) > 12 * reach + 2 * ndimage.uniform_filter1d(np.abs(values - middle), samples(10))
+    spike = np.abs(values - middle) > 12 * reach + 4 * ndimage.uniform_filter1d(np.abs(values - middle), samples(10))
     values = np.where(spike, middle, values)
     for first, last in runs(~usable):
         before, after = (
@@ -155,9 +157,7 @@ def _seconds(spans: list[tuple[int, int]]) -> list[list[float]]:
     return [[round(first * STEP_S, 1), round(last * STEP_S, 1)] for first, last in spans]
 
 
-def _warnings(
-    signal: Signal, method: Method, rate_per_min: float | None, windows: list[Window], faint: bool
-) -> list[str]:
+def _warnings(signal: Signal, method: Method, rate_per_min: float | None, windows: list[Window]) -> list[str]:
     duration_s = len(signal.values) * STEP_S
     if rate_per_min is None:
         if duration_s < 2 * SHORTEST_S - 1:
@@ -176,15 +176,22 @@ def _warnings(
             f"The signal has gaps of {lost_s:.0f} s in all, in which nothing is known of the breathing. Check the "
             "cable, and keep the chest in view."
         )
-    if faint:
-        warnings.append(
-            "The breathing is faint against the noise, so single breaths are rough and a pause could be missed. Move "
-            "the camera nearer, or tighten the belt."
-        )
     if (share := sum(bool(window.rate_per_min) for window in windows) / len(windows)) < 0.7:
         warnings.append(f"The rate rests on {share:.0%} of the session. Look at the curve for the rest.")
     if rate_per_min > 0.45 * 60 * signal.top_hz:
         warnings.append(
             "There are few samples in each breath, so the rate may be wrong. Record at 10 or more a second."
         )
+    return warnings
+
+
+def _doubts(pace: Pace, cycles: Cycles) -> list[str]:
+    warnings = []
+    if (pace.faint | (cycles.usual < 9 * cycles.noise))[pace.trusted].mean() > 0.2:
+        warnings.append(
+            "The breathing is faint against the noise, so single breaths are rough and a pause could be missed. Move "
+            "the camera nearer, or tighten the belt."
+        )
+    if pace.doubled[pace.trusted].mean() > 0.2:
+        warnings.append("Each breath shows two humps, which were counted as one. Check the rate by eye.")
     return warnings

@@ -12,15 +12,16 @@ _PER_CYCLE = 48
 _LEAST_SHARE = 0.13  # of the usual breath: anything smaller is no movement
 _LONGEST_DOUBT_S = 90  # breaths are still sought this long after the pace was last sure
 _CUT_OFFS_HZ = 0.2 * 2.0 ** np.arange(6)
-_BAND = (0.25, 2.1)  # in cycles a breath
+_BAND = (0.35, 2.1)  # in cycles a breath
 _NEAR_SHARE = 0.23  # of its neighbours, that a breath must reach
-_TOP_SHARE = 0.3
+_SMOOTH_TOP, _RIPPLED_TOP = 0.06, 0.4  # the share of a breath's height that counts as its top
 
 
 class Cycles(NamedTuple):
     """Positions are in samples."""
 
     curve: np.ndarray  # as smooth as the noise demands, with its drift
+    plain: np.ndarray  # the same, but never filtered down to a faint rhythm, which would run on through a pause
     usual: np.ndarray  # the size of the breaths around each sample
     noise: np.ndarray  # left in the curve
     peaks: np.ndarray
@@ -35,7 +36,11 @@ def find_cycles(values: np.ndarray, usable: np.ndarray, pace: Pace, least: np.nd
     nearest = np.rint(at).astype(int)
     warped = np.interp(at, np.arange(len(values)), smoothed(values, 2))
     faint = ndimage.gaussian_filter1d(pace.faint[nearest].astype(float), _PER_CYCLE / 2)
-    wave = (1 - faint) * band_pass(warped, _BAND[0] / _PER_CYCLE, _BAND[1] / _PER_CYCLE, 4)
+    wave = band_pass(warped, _BAND[0] / _PER_CYCLE, _BAND[1] / _PER_CYCLE, 4)
+    if pace.doubled.any():
+        doubled = ndimage.gaussian_filter1d(pace.doubled[nearest].astype(float), _PER_CYCLE / 2)
+        wave += doubled * (band_pass(warped, _BAND[0] / _PER_CYCLE, 1.35 / _PER_CYCLE, 6) - wave)
+    wave *= 1 - faint
     if faint.any():
         turn = np.exp(2j * np.pi * np.arange(len(at)) / _PER_CYCLE)
         centred = band_pass(warped, 0.3 / _PER_CYCLE, 0.5) / turn
@@ -44,28 +49,43 @@ def find_cycles(values: np.ndarray, usable: np.ndarray, pace: Pace, least: np.nd
     usual = _usual_size(np.interp(np.arange(len(values)), at, sizes), usable, pace, least)
     if usual is None:
         return None
-    floor = np.maximum(_LEAST_SHARE * usual, least)
+    floor = np.maximum(_LEAST_SHARE * usual, 0.4 * least)
     noise = _running_noise(values, usable)
-    floor = np.maximum(floor, np.minimum(5 * noise * np.sqrt(4 * pace.hz * STEP_S), 0.4 * usual) * ~pace.faint)
+    floor = np.maximum(floor, np.minimum(5 * noise * np.sqrt(4 * pace.hz * STEP_S), 0.45 * usual) * ~pace.faint)
     near = ndimage.median_filter(sizes[::12], 13, mode="reflect").repeat(12)[: len(at)]
     peaks, troughs = turning_points(wave, np.maximum(floor[nearest], _NEAR_SHARE * np.minimum(near, usual[nearest])))
+    peaks, troughs = _with_ends(wave, peaks, troughs, usual[nearest])
     cut_off_hz = (pace.hz * (2.2 * (usual / noise / 4) ** 0.4).clip(1.5, 12)).clip(None, _CUT_OFFS_HZ[-1])
-    curve = _smoothed_by(values, cut_off_hz)
+    curve = plain = _smoothed_by(values, cut_off_hz)
     if faint.any():
         curve = np.where(pace.faint, np.interp(np.arange(len(values)), at, wave) + smoothed(values, 0.03), curve)
     noise = noise * np.sqrt(np.minimum(1, 2.2 * cut_off_hz * STEP_S))
     troughs = nearest[troughs]
     tops = np.array([_top(curve, *breath) for breath in zip(troughs, at[peaks], troughs[1:], strict=False)])
-    return Cycles(curve, usual, noise, tops, troughs)
+    tops = np.where(pace.doubled[nearest[peaks]], at[peaks], tops)
+    return Cycles(curve, plain, usual, noise, tops, troughs)
+
+
+def _with_ends(
+    wave: np.ndarray, peaks: np.ndarray, troughs: np.ndarray, usual: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add a breath that the start or the end cuts short, if its top is in view."""
+    for edge, trough in ((0, troughs[0]), (len(wave) - 1, troughs[-1])):
+        first, last = sorted((edge, trough))
+        top = first + int(wave[first : last + 1].argmax())
+        if wave[top] - wave[trough] > 0.5 * usual[top] and wave[top] - wave[edge] > 0.02 * usual[top]:
+            peaks, troughs = np.sort(np.append(peaks, top)), np.sort(np.append(troughs, edge))
+    return peaks, troughs
 
 
 def sought(pace: Pace, usable: np.ndarray, broken: np.ndarray) -> np.ndarray:
     """Where breaths count: under a sure pace, and across a short doubt. Pauses and gaps add nothing to the doubt."""
     counted = pace.trusted.copy()
+    at_ends_s = min(_LONGEST_DOUBT_S, 0.4 * pace.trusted.sum() * STEP_S)
     for first, last in runs(~pace.trusted):
         between = first > 0 and last < len(counted)
         doubt_s = (~broken[first:last]).sum() * STEP_S
-        counted[first:last] = doubt_s <= (_LONGEST_DOUBT_S if between else _LONGEST_DOUBT_S / 3)
+        counted[first:last] = doubt_s <= (_LONGEST_DOUBT_S if between else at_ends_s)
     return counted & usable
 
 
@@ -104,5 +124,7 @@ def _top(curve: np.ndarray, before: int, rough: float, after: int) -> float:
     """The middle of the breath's top, which may be flat or rippled."""
     first, last = round(rough - 0.6 * (rough - before)), round(rough + 0.6 * (after - rough))
     part = curve[first : last + 1]
-    above = (part - part.max() + _TOP_SHARE * np.ptp(curve[before : after + 1])).clip(0)
+    depth = (part.max() - part) / (np.ptp(curve[before : after + 1]) + 1e-300)
+    crests = (np.diff(np.sign(np.diff(part))) < 0) & (depth[1:-1] < _RIPPLED_TOP)
+    above = ((_RIPPLED_TOP if crests.sum() > 1 else _SMOOTH_TOP) - depth).clip(0)
     return first + float(above @ np.arange(len(part)) / above.sum()) if above.any() else rough

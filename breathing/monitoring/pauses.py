@@ -12,24 +12,39 @@ _STILL_SHARE = 0.15  # of the usual breath
 _SPAN_S = 6.0  # long enough for the slowest breath to show, short enough to let the level drift
 
 
-def find_pauses(cycles: Cycles, usable: np.ndarray, pace: Pace) -> list[tuple[int, int]]:
+def find_pauses(cycles: Cycles, usable: np.ndarray, agitated: np.ndarray, pace: Pace) -> list[tuple[int, int]]:
     """Each pause's first sample, and the one after its last. None is claimed where noise could hide a breath."""
-    allowed = _STILL_SHARE * cycles.usual + 4 * cycles.noise
-    calm = (swing(smoothed(cycles.curve, 1.0), _SPAN_S) < allowed) & (allowed < 0.65 * cycles.usual)
-    still = ndimage.maximum_filter1d(calm, samples(_SPAN_S) - 1) & usable & ~pace.faint
+    allowed = _STILL_SHARE * cycles.usual + 5 * cycles.noise
+    judged = usable & (allowed < 0.7 * cycles.usual)
+    curve, still = smoothed(cycles.plain, 1.5), np.zeros(len(usable), bool)
+    for span_s in (_SPAN_S, _SPAN_S / 2):
+        calm = (swing(curve, span_s) < allowed) & ((pace.hz * span_s > 1) | (span_s == _SPAN_S))
+        still |= ndimage.maximum_filter1d(calm, samples(span_s) - 1) & judged
     pauses = []
     for first, last in runs(still):
         if last - first < samples(SHORTEST_PAUSE_S):
             continue
-        # A run of small breaths is shallow breathing, not a pause.
-        if ((cycles.peaks > first + samples(2)) & (cycles.peaks < last - samples(2))).sum() > 1:
+        # After a stir the breathing may only have moved out of sight, unless it is seen to stop.
+        if agitated[max(0, first - samples(_SPAN_S)) : first].any():
             continue
         near = 0.02 * cycles.usual[first] + 1.5 * cycles.noise[first]
-        part = cycles.curve[first:last]
+        part = cycles.plain[first:last]
         first, last = first + _settling(part, near), last - _settling(part[::-1], near)
         if (last - first) * STEP_S >= SHORTEST_PAUSE_S:
             pauses.append((first, last))
     return pauses
+
+
+def without_pauses(cycles: Cycles, pauses: list[tuple[int, int]]) -> Cycles:
+    """A top within a pause is noise, or else a breath held in, which ended as the pause began."""
+    peaks, kept = cycles.peaks.copy(), np.ones(len(cycles.peaks), bool)
+    for first, last in pauses:
+        inside = np.flatnonzero((peaks > first) & (peaks < last))
+        kept[inside] = False
+        rise = cycles.curve[first] - cycles.curve[max(0, first - samples(_SPAN_S / 2)) : first + 1].min()
+        if len(inside) and rise > 0.5 * cycles.usual[first]:
+            peaks[inside[0]], kept[inside[0]] = first - 1, True
+    return cycles._replace(peaks=peaks[kept], troughs=cycles.troughs[np.append(kept, True)])
 
 
 def _settling(curve: np.ndarray, near: float) -> int:

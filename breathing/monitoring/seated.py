@@ -104,7 +104,7 @@ def without_posture(signal: Signal) -> Signal:
     lean, breath = breathing_band(posture), breathing_band(swelling)
     lean_mm2, breath_mm2 = _running_mean(lean**2, signal), _running_mean(breath**2, signal)
     leak = (_running_mean(lean * breath, signal) / (lean_mm2 + 1e-6)).clip(-_MOST_LEAK, _MOST_LEAK)
-    leak *= (lean_mm2 / (breath_mm2 + 1e-6) - 0.5).clip(0, 1)  # shoulders that move less are only breathing
+    leak *= (lean_mm2 / (breath_mm2 + 1e-6) / 3 - 0.5).clip(0, 1)  # shoulders that move less are only breathing
     swelling -= np.cumsum(leak * np.diff(posture, prepend=posture[0]))
     least = np.maximum(signal.least, 0.025 * swing(lean, 10))
     return signal._replace(least=least, channels=signal.channels | {"swelling_mm": swelling, "posture_mm": posture})

@@ -7,9 +7,10 @@ import numpy as np
 from breathing.monitoring.breaths import Cycles
 from breathing.monitoring.pace import Pace
 from breathing.monitoring.result import Breath
-from breathing.monitoring.sampling import STEP_S, samples
+from breathing.monitoring.sampling import STEP_S, samples, swing
 
 _CLEAR = 20  # times the curve's noise, for a breath's shape to be measured
+_FEWEST_SAMPLES = 6  # in an inhalation, for its flow to be measured
 FEWEST_BREATHS = 3
 
 
@@ -28,24 +29,41 @@ def measure_breaths(cycles: Cycles, pace: Pace, counted: np.ndarray, broken: np.
         reach = samples(1.5 / pace.hz[top])
         start, end = max(min(start, top), top - reach), min(max(end, top), top + reach)
         unbroken = before is not None and breaks[top] == breaks[int(before)] and peak > before
+        unbroken = unbroken and not _may_hide_a_breath(cycles, pace, int(before or 0), top)
         rate_per_min = round(60 / ((peak - before) * STEP_S), 2) if before is not None and unbroken else None
         before = peak
         whole = breaks[start] == breaks[end] and lows[0] < start < top - 1 and top + 1 < end < lows[-1]
         rise, fall = curve[start : end + 1].max() - curve[[start, end]]
         size = float((rise + fall) / 2 if whole else max(rise, fall))
         shape = {}
-        if whole and not pace.faint[top] and min(rise, fall) > max(_CLEAR * cycles.noise[top], 0.6 * size):
+        if (
+            whole
+            and not (pace.faint[top] or pace.doubled[top])
+            and min(rise, fall) > max(_CLEAR * cycles.noise[top], 0.6 * size)
+        ):
             inward, outward = (
                 _half_way_flow(curve[part], slope[part]) for part in (np.s_[start : top + 1], np.s_[end:top:-1])
             )
             shape = {
                 "inspiratory_time_s": round((peak - start) * STEP_S, 2),
                 "expiratory_time_s": round((end - peak) * STEP_S, 2),
-                "ie50": round(inward / outward, 2) if min(inward, outward) > 0 else None,
+                "ie50": round(inward / outward, 2)
+                if min(inward, outward) > 0 and top - start >= _FEWEST_SAMPLES
+                else None,
             }
         times_s = (round(at * STEP_S, 2) for at in (peak, start, end))
         breaths.append(Breath(*times_s, float(f"{size:.4g}"), rate_per_min, **shape))  # type: ignore[call-arg]
     return breaths
+
+
+def _may_hide_a_breath(cycles: Cycles, pace: Pace, top: int, next_top: int) -> bool:
+    """A long interval is believed only if the chest is seen to rest in it."""
+    period_s = 1 / pace.hz[(top + next_top) // 2]
+    if (next_top - top) * STEP_S < 1.5 * period_s:
+        return False
+    reach = samples(0.35 * period_s)
+    calmest = swing(cycles.curve[top:next_top], 0.7 * period_s)[reach:-reach].min()
+    return bool(pace.faint[top] or calmest > 0.2 * cycles.usual[top] or cycles.usual[top] < 10 * cycles.noise[top])
 
 
 def _foot(curve: np.ndarray, top: int, next_top: int) -> int:

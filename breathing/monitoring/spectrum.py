@@ -16,7 +16,7 @@ TOP_HZ = 2.5
 _PADDING = 3
 _FEWEST_CYCLES = 2.4
 _HALF_WIDTHS = (0, 3, 6, 12, 24)  # of a bump, in padded bins
-_WIDE_COST = 1.5  # there are many wide bumps to choose from, so each must gain more
+_WIDE_COST = 2.5  # there are many wide bumps to choose from, so each must gain more
 _HARMONIC_SHARE = 0.1  # of the peak's power, which a half or a third of its frequency needs to be the true breath
 
 
@@ -24,11 +24,11 @@ class Rhythm(NamedTuple):
     hz: float
     evidence: float
     clarity: float  # the power near the rhythm and its harmonic, against that of the sensor's noise there
-    noise: float  # that noise's standard deviation in one sample, were it white
-    doubled: bool = False  # a harmonic is stronger than the breath
+    doubled: bool  # a harmonic is stronger than the breath
+    hint: float  # the evidence, were smoothed noise ruled out
 
 
-NO_RHYTHM = Rhythm(0.25, 0.0, 0.0, 0.0)
+NO_RHYTHM = Rhythm(0.25, 0.0, 0.0, False, 0.0)
 
 
 @lru_cache(maxsize=16)
@@ -40,6 +40,7 @@ def _basis(count: int, top_hz: float) -> tuple[np.ndarray, np.ndarray, np.ndarra
     bins = np.flatnonzero((hz >= max(1.2 / (count * STEP_S), 0.025)) & (hz <= top_hz))
     hz = hz[bins]
     falling = [hz**-steepness for steepness in (0.5, 1, 1.5, 2, 2.5, 3, 4)]
+    falling += [1 / (1 + (hz / knee) ** 4) for knee in (0.6, 0.9, 1.3)]  # behind a sensor's own filter
     shapes = [shape + floor for shape in falling for floor in np.geomspace(shape[-1] / 3, shape[0], 12)]
     return taper / np.sqrt(taper @ taper), bins, hz, np.array([*shapes, np.ones(len(hz))])
 
@@ -56,16 +57,17 @@ def find_rhythm(values: np.ndarray, top_hz: float = TOP_HZ) -> Rhythm:
     power += 1e-7 * power.max()
     evidence, background = _bumps(power, hz, shapes, centres)
     peak = _breath_peak(power, background, hz, centres, evidence)
-    strongest, doubled = peak, False
+    strongest = peak
     for divisor in (2, 3):
-        if lower := _fundamental(power, hz, strongest, divisor, slowest_hz):
-            peak, doubled = lower, True
+        lower = _fundamental(power, hz, strongest, divisor, max(slowest_hz, 5.4 / 60))
+        if lower and power[lower] > 5 * background[lower]:
+            peak = lower
             break
     noise = min(np.median(power[hz > 0.5 * top_hz]) / np.log(2), power[hz > 0.5 * top_hz].mean())
     band = (hz > 0.6 * hz[peak]) & (hz < 2.2 * hz[peak])
     rate_hz = quinn_hz(level, hz[strongest]) / round(hz[strongest] / hz[peak])
     sure = min(evidence.max(), 2 * max(_rise(power, hz, at) for at in {peak, strongest}))
-    return Rhythm(rate_hz, float(sure), float(power[band].mean() / noise), float(np.sqrt(noise)), doubled)
+    return Rhythm(rate_hz, float(sure), float(power[band].mean() / noise), peak != strongest, float(evidence.max()))
 
 
 def _rise(power: np.ndarray, hz: np.ndarray, peak: int) -> float:

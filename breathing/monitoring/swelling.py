@@ -13,8 +13,10 @@ from breathing.frames import Intrinsics
 from breathing.traces.patch_grid import COLUMNS, PATCH_M, ROWS, PatchGrid
 
 PARTS = ("swelling_mm", "posture_mm", "rib_cage_mm", "abdomen_mm", "left_mm", "right_mm")
-_LEAN_MM = 15.0  # more than in a forced blow, since nobody is told to keep still
+_LEAN_MM = 8.0  # as a calibration assumes
 _COVERED_MM, _MISFIT_MM, _FARTHEST_MM = 25.0, 8.0, 100.0
+_QUIET_WEIGHT = 60.0  # the model is of full breaths, which have this much more variance than quiet ones
+_WEIGH_EVERY_S = 2.0
 _LEAST_SEEN = 0.3
 _PART_MM = 15.0  # how far, in a full breath, one part may run ahead of the other
 
@@ -41,9 +43,16 @@ class Swelling:
         sideways = np.array(
             [2 * across, 2 * across * below_m / 0.5, 10 * slope_across, 10 * slope_across * below_m / 0.5]
         )
-        self._posture = surface.posture_covariance(_LEAN_MM) + sideways.T @ sideways
+        self._posture = sideways.T @ sideways
+        self._usual = surface.posture_covariance(_LEAN_MM)
+        whole_body = np.array([np.ones(len(signals)), 2 * (below_m - 0.25), 0.5 * (surface.obliquity - 1)])
+        self._restless = (
+            whole_body.T @ whole_body + 0.01 * sideways.T @ sideways
+        )  # swaying, and rocking about any hinge
+        self._shoulders_mm, self._restless_mm2 = 0.0, 10.0
         self._weights = lru_cache(maxsize=32)(self._solve)
         self._last_mm = np.full(len(signals), np.nan)
+        self._noise_mm2, self._weigh_s = np.full(len(signals), 0.3), 0.0
         self._first_s: float | None = None
         self._fitted_s = self._seen_s = self._now_s = 0.0
 
@@ -92,10 +101,19 @@ class Swelling:
         ):
             self._fitted_s = time_s
         jerk_mm = np.abs(self._beside_row(step_mm))
+        self._noise_mm2[seen] += 0.02 * (
+            np.minimum(jerk_mm[seen] ** 2, 9 * self._noise_mm2[seen]) - self._noise_mm2[seen]
+        )
+        if time_s >= self._weigh_s:
+            self._weigh_s = time_s + _WEIGH_EVERY_S
+            self._weights.cache_clear()
         seen &= jerk_mm < 1.5 + 8 * np.median(jerk_mm[seen])  # the edge of a hand
         patches_mm = np.full((ROWS, COLUMNS), np.nan)
         patches_mm[self._on] = np.where(seen, step_mm, np.nan)
-        return self._weights(seen.tobytes()) @ step_mm[seen], patches_mm
+        parts_mm = self._weights(seen.tobytes()) @ step_mm[seen]
+        self._shoulders_mm = 0.95 * self._shoulders_mm + parts_mm[1]
+        self._restless_mm2 += 0.01 * (self._shoulders_mm**2 - self._restless_mm2)
+        return parts_mm, patches_mm
 
     def _beside_row(self, values: np.ndarray) -> np.ndarray:
         """Each patch less its row's median. The neck has too few patches, so it takes the shoulders'."""
@@ -111,9 +129,13 @@ class Swelling:
         """The weights that best give each of PARTS from the patches that are seen."""
         seen = np.frombuffer(pattern, bool)
         both = np.ix_(seen, seen)
-        whole = np.linalg.solve((self._breath + self._posture)[both], self._breath[seen].mean(axis=1))
+        usual, even = self._usual + self._posture, self._breath[seen].mean(axis=1)
+        # Cancelling a movement costs noise, so allow for as much of it as the shoulders have lately shown.
+        posture = usual + _QUIET_WEIGHT * (self._restless_mm2 * self._restless + 0.05 * np.diag(self._noise_mm2))
+        whole, calibrated = (np.linalg.solve((self._breath + each)[both], even) for each in (posture, usual))
+        whole *= min(2, (calibrated @ even) / (whole @ even))  # a millimetre must mean what it did at calibration
         free = self._breath + self._uneven
-        parts = np.linalg.solve((free + self._posture)[both], free[seen] @ self._parts.T / len(seen)).T
+        parts = np.linalg.solve((free + posture)[both], free[seen] @ self._parts.T / len(seen)).T
         parts[self._parts.sum(axis=1) < 10] = np.nan
         top = self._rows[seen] <= max(1, self._rows[seen].min())
         return np.vstack([whole, top / top.sum(), parts])

@@ -39,7 +39,7 @@ def find_windows(timeline: Timeline, estimate: Callable[[slice, float], float] |
             state = "empty"
         elif timeline.agitated[part].mean() > 0.04:
             state = "agitated"
-        elif counted.mean() > 0.5 and timeline.trusted[part].mean() > 0.5:
+        elif counted.mean() > 0.35 and timeline.trusted[part].mean() > 0.4:
             state, rate_per_min = "breathing", float(rates[counted].mean())
             evenness = 1 / (1 + (rates[counted].std() / rate_per_min / 0.35) ** 2)
             confidence = float(evenness * timeline.clearness[part].mean() * min(1, counted.mean() / 0.8))

@@ -11,13 +11,13 @@ from breathing.errors import Refusal
 from breathing.frames import Frame, Intrinsics
 from breathing.monitoring.method import Method, Signal
 from breathing.monitoring.pace import sample_noise
-from breathing.monitoring.sampling import STEP_S, runs, samples, smoothed
+from breathing.monitoring.sampling import STEP_S, bridged, runs, samples, smoothed
 from breathing.monitoring.seated import REMEDY, Seated, checked_against_posture
 
 _AVERAGED = 3  # samples
 _SHORTEST_TURN_S = 0.3
 _FINER = 4  # the spline's points in each sample
-_MOVEMENT = 2.5  # times the usual top speed of the chest
+_MOVEMENT = 1.8  # times the usual top speed of the chest
 
 
 class ChestMean:
@@ -64,17 +64,23 @@ def check_smoother(name: str) -> None:
         raise Refusal(f"There is no smoother “{name}”. Choose {' or '.join(SMOOTHERS)}.")
 
 
-def without_movement(values: np.ndarray) -> np.ndarray:
-    """Hold the curve level wherever the chest travels faster than a moving threshold."""
+def without_movement(values: np.ndarray, swelling: np.ndarray | None = None) -> np.ndarray:
+    """Cut out every stretch in which the chest travels faster than a moving threshold.
+
+    The curve follows the trunk's swelling there, so that no breath is lost. With none, it stays level.
+    """
     steps = np.diff(values, prepend=values[0])
     speed = np.abs(smoothed(steps, 1.5))
     tops = ndimage.maximum_filter1d(speed, samples(5))[:: samples(1)]
     # Tops from a pause are left out, or the breaths after it would pass for movement.
     usual = np.maximum(ndimage.percentile_filter(tops, 40, 61, mode="reflect"), 0.7 * np.percentile(tops, 60))
     usual = usual.repeat(samples(1))[: len(values)]
+    moving = np.zeros(len(values), bool)
     for first, last in runs(speed > usual):
-        if (speed[first:last] > _MOVEMENT * usual[first:last]).any():
-            steps[max(0, first - 1) : last + 1] = 0
+        moving[max(0, first - 2) : last + 2] |= (speed[first:last] > _MOVEMENT * usual[first:last]).any()
+    stand_in = np.zeros(len(values)) if swelling is None else np.gradient(smoothed(bridged(swelling), 1.5))
+    gain = steps[~moving] @ stand_in[~moving] / (stand_in[~moving] @ stand_in[~moving] + 1e-12)
+    steps[moving] = np.clip(gain, 0, 3) * stand_in[moving]
     return np.cumsum(steps)
 
 
@@ -98,7 +104,7 @@ def _prepare(signal: Signal) -> Signal:
     from scipy.interpolate import make_interp_spline
 
     check_smoother(signal.smoother)
-    values = without_movement(SMOOTHERS[signal.smoother](signal.values))
+    values = without_movement(SMOOTHERS[signal.smoother](signal.values), signal.channels.get("swelling_mm"))
     fine = make_interp_spline(np.arange(len(values)), values)(np.arange(_FINER * (len(values) - 1) + 1) / _FINER)
     for first, last in pairwise(corrected_turns(fine, _SHORTEST_TURN_S / STEP_S * _FINER)):
         part = np.sort(fine[first : last + 1])  # with its false turns gone, the curve runs one way

@@ -1,7 +1,7 @@
 """Breathing under bedclothes: a region aligned to the bed, early Fourier fusion and a confidence test (Martinez)."""
 
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -16,7 +16,7 @@ from breathing.traces.builder import steady_depth_m
 
 _REFERENCE_FRAMES, _MOST_PIXELS = 7, 80_000
 _REGION_M = 0.55
-_PEAK_RATIO = 1.5  # of the fused spectrum's peak to its flanks
+_SCALES = ((0.0, 1.6), (1.3, 2.5))  # the blur in cells, and how far the fused peak must then stand above its flanks
 _BREATH_MM = 25.0  # no breath moves a cell further than this in a second
 _AGITATED_L = 0.5  # swept in a second, beyond what breathing and noise sweep
 _SLEEPER_M, _SLEEPER_L = 0.08, 10.0  # a sleeper has at least this volume above this height
@@ -116,53 +116,36 @@ class Sleep(Rolling):
         return not starting and ndimage.minimum_filter(excess_mm, 2).sum() * self._grid.cell_m**2 > _AGITATED_L
 
     def _choose(self, cells_mm: np.ndarray) -> Weights | None:
+        """Folds that rise beside folds that sink need small cells, and a distant camera needs large ones."""
         assert self._grid
-        self._fused_hz = np.nan
-        hz, spectrum = spectra(cells_mm)
-        power = np.abs(spectrum) ** 2
-        in_band = (hz >= 0.09) & (hz <= 1.05)
-        noise = power[hz > 1.2].mean(axis=0)
-        noise = np.maximum(noise, max(0.25 * np.median(noise), 1e-4 * len(cells_mm)))
-        kept = power[in_band].mean(axis=0) > power[~in_band & (hz > 0.09)].mean(axis=0)  # section 3.2.4
-        hz, shape = hz[hz < 1.3], self._grid.shape
-        maps = np.zeros((len(hz), shape[0] * shape[1]), np.float32)
-        maps[:, self._cells] = power[: len(hz)] * kept / noise
+        maps = np.zeros((len(cells_mm), *self._grid.shape), np.float32)
+        maps.reshape(len(maps), -1)[:, self._cells] = detrended(cells_mm)
+        noise = np.diff(maps, 2, axis=0).var(axis=0)
+        seen = noise > 0
+        steady = (seen / np.maximum(1, noise / (2 * np.median(noise[seen]) if seen.any() else 1))).astype(np.float32)
         size = round(_REGION_M / self._grid.cell_m) | 1
-        fused = ndimage.uniform_filter(maps.reshape(-1, *shape), (1, size, size), mode="constant")  # section 3.2.3
-        sides = flanks(hz, fused)
-        peak, row, column = np.unravel_index((fused - _PEAK_RATIO * sides).argmax(), fused.shape)
-        if not fused[peak, row, column] > max(_PEAK_RATIO * sides[peak, row, column], 0.3):
+        peaks = [_fuse(_blurred(maps * steady, blur), size, ratio) for blur, ratio in _SCALES]
+        best = int(np.argmax([peak.merit for peak in peaks]))
+        peak, self._fused_hz = peaks[best], np.nan
+        if peak.merit < 1:
             return None
-        below, top, above = np.log(fused[peak - 1 : peak + 2, row, column] + 1e-9)
-        self._fused_hz = float(
-            hz[1] * (peak + np.clip((below - above) / (2 * min(below - 2 * top + above, -1e-9)), -1, 1))
-        )
-        self.breathing_s += 5
-        rows, columns = np.divmod(self._cells, shape[1])
-        region = kept & (np.abs(rows - row) <= size // 2 + 1) & (np.abs(columns - column) <= size // 2 + 1)
-        return self._weigh(detrended(cells_mm), spectrum[peak - 1 : peak + 2], region / noise, int(peak))
-
-    def _weigh(self, cells_mm: np.ndarray, near_peak: np.ndarray, trust: np.ndarray, peak: int) -> Weights:
-        """The paper stops at a rate. For single breaths, add the cells in time, each with the sign of its movement."""
-        parts = np.vstack([near_peak.real, near_peak.imag]) * np.sqrt(trust)
-        mix = np.linalg.eigh(parts @ parts.T)[1][:, -1]
-        tone = np.zeros(len(cells_mm) // 2 + 1, complex)
-        tone[peak - 1 : peak + 2] = mix[:3] + 1j * mix[3:]
-        breath = (np.fft.irfft(tone, len(cells_mm)) * np.hanning(len(cells_mm)) ** 0.5).astype(np.float32)
-        whole = breath @ cells_mm
+        self._fused_hz, self.breathing_s = peak.hz, self.breathing_s + 5
+        cells, breath = peak.maps.reshape(len(maps), -1), peak.breath
+        trust, whole = peak.trust.ravel(), breath @ cells
         if whole @ (np.abs(whole) * trust) < 0:  # more of the cover rises on inhalation than sinks
             breath, whole = -breath, -whole
 
         def usual(pattern: np.ndarray) -> float:
             return float(np.sqrt((pattern**4 @ trust) / (pattern**2 @ trust + 1e-20)) + 1e-20)
 
-        self._pattern_sum += whole / usual(whole)
+        self._pattern_sum += whole[self._cells] / usual(whole.astype(float))
         self._patterns += 1
 
         def weights(part: slice) -> np.ndarray:
             # Weights fitted to these very samples would turn their noise into breaths.
-            pattern = (whole - breath[part] @ cells_mm[part]).astype(float)
-            return (pattern * trust * usual(pattern) / (pattern**2 @ trust + 1e-20)).astype(np.float32)
+            pattern = (whole - breath[part] @ cells[part]).astype(float)
+            blurred = (pattern * trust * usual(pattern) / (pattern**2 @ trust + 1e-20)).reshape(1, *steady.shape)
+            return (_blurred(blurred, _SCALES[best][0]) * steady).ravel()[self._cells].astype(np.float32)
 
         return weights
 
@@ -176,6 +159,43 @@ class Sleep(Rolling):
             "Check the movement map, and show the whole bed with some floor around it."
         )
         return {"movement": movement, "warnings": [] if self.has_bed else [no_bed]}
+
+
+class _Peak(NamedTuple):
+    merit: float  # 1 or more if it is a rhythm
+    hz: float
+    maps: np.ndarray
+    trust: np.ndarray  # each cell's weight: nothing outside the region, and less where it is noisy
+    breath: np.ndarray  # the rhythm in time
+
+
+def _blurred(maps: np.ndarray, cells: float) -> np.ndarray:
+    return ndimage.gaussian_filter(maps, (0, cells, cells), mode="constant", truncate=2.5)
+
+
+def _fuse(maps: np.ndarray, size: int, ratio: float) -> _Peak:
+    """Early Fourier fusion (section 3.2.3), over the square of the bed where the fused peak is tallest."""
+    hz, spectrum = spectra(maps)
+    power = spectrum.real**2 + spectrum.imag**2
+    in_band = (hz >= 0.09) & (hz <= 1.05)
+    noise = power[(hz > 1.2) & (hz < 2.5)].mean(axis=0)
+    noise = np.maximum(noise, max(0.5 * np.median(noise), 1e-4 * len(maps)))
+    kept = power[in_band].mean(axis=0) > 0.8 * power[~in_band & (hz > 0.09)].mean(axis=0)  # section 3.2.4
+    fused = ndimage.uniform_filter(power[hz < 1.3] * (kept / noise), (1, size, size), mode="constant")
+    needed = ratio * np.maximum(flanks(hz[hz < 1.3], fused), 0.7)
+    at, row, column = np.unravel_index((fused - needed).argmax(), fused.shape)
+    below, top, above = np.log(fused[at - 1 : at + 2, row, column].clip(1e-9))
+    between = np.clip((below - above) / (2 * min(below - 2 * top + above, -1e-9)), -1, 1)  # quadratic interpolation
+    rows, columns = np.indices(noise.shape)
+    trust = (kept & (np.maximum(np.abs(rows - row), np.abs(columns - column)) <= size // 2 + 1)) / noise
+    # The paper stops at a rate. Single breaths need the rhythm's timing, to give each cell the sign of its movement.
+    near = (spectrum[at - 1 : at + 2] * np.sqrt(trust)).reshape(3, -1)
+    parts = np.vstack([near.real, near.imag])
+    mix, tone = np.linalg.eigh(parts @ parts.T)[1][:, -1], np.zeros(len(hz), complex)
+    tone[at - 1 : at + 2] = mix[:3] + 1j * mix[3:]
+    breath = (np.fft.irfft(tone, len(maps)) * np.hanning(len(maps)) ** 0.5).astype(np.float32)
+    merit = float(fused[at, row, column] / needed[at, row, column])
+    return _Peak(merit, float(hz[1] * (at + between)), maps, trust, breath)
 
 
 def _estimate(signal: Signal, window: slice, counted_per_min: float) -> float:

@@ -39,7 +39,19 @@ class TorsoModel:
         self._hidden = np.zeros(self._state.shape, bool)
         self._body = self._state < self._far_mm
         inner = cv2.erode(self._body.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
-        self._inner, self._chest, self._throat = inner, self._region(box) & inner, self._region(chest.throat) & inner
+        self._inner, self._chest = inner, self._region(box) & inner
+        slope_down, self._slope_across = _slopes(self._state, self._body)
+        throat = chest.throat
+        facing = inner & (np.abs(self._slope_across) < 600 * self._cell_m)  # the neck's sides show every sideways sway
+        self._throat = facing & self._region(throat._replace(y0=throat.y0 - 0.03 / pixel_m))
+        self._steep = inner & (np.hypot(slope_down, self._slope_across) < 2000 * self._cell_m)
+        # A pixel off the camera's axis slides along a sloping surface as the body comes nearer.
+        rows = np.indices(inner.shape)[0] * stride + self._corner[0]
+        slant = (1 + slope_down / (1000 * self._cell_m) * (rows - intrinsics.cy) / intrinsics.fy).clip(0.5)
+        deepest = self._throat & (
+            self._state >= np.percentile(self._state[self._throat], 75) if self._throat.any() else 0
+        )
+        self._slants = [float(slant[part].mean()) if part.any() else 1.0 for part in (deepest, self._chest)]
         self._halo = np.ones((2 * max(1, round(_HALO_M / self._cell_m)) + 1,) * 2, np.uint8)
         self._chest_mm = 0.0
 
@@ -57,6 +69,10 @@ class TorsoModel:
             self._speed, self._acceleration = np.zeros((2, *self._state.shape), np.float32)
             return np.nan
         off_mm = measured - predicted - shift_mm
+        near = self._steep & seen & ~self._hidden & (np.abs(off_mm) < _OCCLUDER_MM / 2)
+        slope = self._slope_across[near]
+        slid_mm = self._slope_across * np.float32(np.clip(slope @ off_mm[near] / (slope @ slope + 1), -1, 1))
+        measured, off_mm = measured - slid_mm, off_mm - slid_mm  # what is left of a sideways move, under one pixel
         # Equation 2. Two pixels must agree, or a noisy camera would have the whole torso masked.
         nearer = (seen & self._inner & (off_mm < -_OCCLUDER_MM)).astype(np.uint8)
         self._hidden = cv2.dilate(cv2.erode(nearer, np.ones((2, 2), np.uint8)), self._halo) > 0
@@ -71,7 +87,8 @@ class TorsoModel:
         # What was in front of the torso at the start leaves the model when the torso shows again.
         released = self._inner & (off_mm > 2 * _OCCLUDER_MM) & (measured < self._far_mm) & ~self._throat
         self._state[released] = measured[released]
-        return float(np.percentile(self._state[self._throat], 90)) - self._chest_mm  # section 3.5
+        throat_mm = float(np.percentile(self._state[self._throat], 90))  # section 3.5
+        return throat_mm / self._slants[0] - self._chest_mm / self._slants[1]
 
     def _window(self, depth: np.ndarray, corner: np.ndarray) -> np.ndarray:
         (top, left), (bottom, right) = corner, corner + self._shape * self._stride
@@ -109,6 +126,12 @@ class TorsoModel:
         both = cv2.resize(cv2.GaussianBlur(both, (0, 0), _PAINT_M / self._cell_m / 3), step.shape[::-1])
         usual = step.sum() / max(1, valid.sum())
         return np.where(valid, step, (both[..., 0] + 1e-3 * usual) / (both[..., 1] + 1e-3)).astype(np.float32)
+
+
+def _slopes(depth_mm: np.ndarray, body: np.ndarray) -> np.ndarray:
+    """Down and across, in mm for each cell."""
+    total, share = (cv2.GaussianBlur(each.astype(np.float32), (0, 0), 1) for each in (depth_mm * body, body))
+    return np.array(np.gradient(total / share.clip(1e-3))) * body
 
 
 def _estimate(signal: Signal, window: slice, counted_per_min: float) -> float:
