@@ -100,7 +100,7 @@ def _breathing_in(signal: Signal, method: Method, traces: MonitorTraces) -> Moni
     signal = signal._replace(empty=signal.empty | method.vacant(signal, trusted))
     usable = signal.usable
     if pace and cycles:
-        pauses = find_pauses(cycles, usable, signal.agitated, pace)
+        pauses = find_pauses(cycles, signal, pace)
         broken = ~usable
         for first, last in pauses:
             broken[first:last] = True

@@ -81,11 +81,14 @@ def _slab(points: np.ndarray, up: np.ndarray, camera_m: float) -> tuple[np.ndarr
     rectangle = cv2.minAreaRect(flat_m[inside].astype(np.float32))
     width_m, length_m = sorted(rectangle[1])
     filled = sizes[largest, cv2.CC_STAT_AREA] * CELL_M**2 > 0.7 * width_m * length_m
-    if not (filled and 0.65 < width_m < 2.3 and 1.1 < length_m < 2.8):
+    if not (filled and 0.65 < width_m < 2.3 and 1.35 < length_m < 2.8):
         return None
     tops_m = np.zeros(plan.shape)
     np.maximum.at(tops_m, tuple(at[inside].T), height_m[raised][inside])
-    camera_m -= float(np.percentile(tops_m[tops_m > 0], 20))
+    low_m, middle_m, high_m = np.percentile(tops_m[tops_m > 0], [20, 50, 90])
+    if middle_m - low_m > 0.15 or high_m - low_m > 0.45:  # a bed is level, unlike a person before a wall
+        return None
+    camera_m -= float(low_m)
     corners = cv2.boxPoints(rectangle) @ axes - camera_m * up
     if np.linalg.norm(corners[1] - corners[0]) > np.linalg.norm(corners[3] - corners[0]):
         corners = np.roll(corners, 1, axis=0)

@@ -62,6 +62,7 @@ def find_pace(values: np.ndarray, usable: np.ndarray, top_hz: float) -> Pace | N
     known = np.flatnonzero(trusted)
     seconds = np.arange(0, len(hz), samples(1))
     steady = ndimage.median_filter(np.interp(seconds, known, np.log(hz[known])), _STEADY_S, mode="mirror")
+    steady = ndimage.maximum_filter1d(steady, 11)  # at a sudden change, too slow a pace would blur the fast breaths
     return Pace(
         trusted, np.exp(np.interp(np.arange(len(hz)), seconds, ndimage.gaussian_filter1d(steady, 1))), faint, doubled
     )

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from breathing.monitoring.breaths import Cycles
+from breathing.monitoring.method import Signal
 from breathing.monitoring.pace import Pace
 from breathing.monitoring.sampling import STEP_S, runs, samples, smoothed, swing
 
@@ -12,9 +13,10 @@ _STILL_SHARE = 0.15  # of the usual breath
 _SPAN_S = 6.0  # long enough for the slowest breath to show, short enough to let the level drift
 
 
-def find_pauses(cycles: Cycles, usable: np.ndarray, agitated: np.ndarray, pace: Pace) -> list[tuple[int, int]]:
+def find_pauses(cycles: Cycles, signal: Signal, pace: Pace) -> list[tuple[int, int]]:
     """Each pause's first sample, and the one after its last. None is claimed where noise could hide a breath."""
-    allowed = _STILL_SHARE * cycles.usual + 5 * cycles.noise
+    usable, agitated = signal.usable, signal.agitated
+    allowed = np.maximum(_STILL_SHARE * cycles.usual, np.minimum(signal.least, 0.3 * cycles.usual)) + 5 * cycles.noise
     judged = usable & (allowed < 0.7 * cycles.usual)
     curve, still = smoothed(cycles.plain, 1.5), np.zeros(len(usable), bool)
     for span_s in (_SPAN_S, _SPAN_S / 2):
@@ -27,7 +29,7 @@ def find_pauses(cycles: Cycles, usable: np.ndarray, agitated: np.ndarray, pace: 
         # After a stir the breathing may only have moved out of sight, unless it is seen to stop.
         if agitated[max(0, first - samples(_SPAN_S)) : first].any():
             continue
-        near = 0.02 * cycles.usual[first] + 1.5 * cycles.noise[first]
+        near = 0.02 * cycles.usual[first] + np.median(swing(curve[first:last], 2)) / 2 + cycles.noise[first]
         part = cycles.plain[first:last]
         first, last = first + _settling(part, near), last - _settling(part[::-1], near)
         if (last - first) * STEP_S >= SHORTEST_PAUSE_S:

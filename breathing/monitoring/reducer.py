@@ -72,6 +72,7 @@ class Sampler(ABC):
     def traces(self, simulated: bool = False, warnings: Sequence[str] = (), last_s: float = np.inf) -> MonitorTraces:
         first = bisect_left(self._times, self.duration_s - last_s)
         about = self._about()
+        about["warnings"] = [*warnings, *about["warnings"]]
         return MonitorTraces(
             self.method,
             np.array(self._times[first:]),
@@ -80,7 +81,7 @@ class Sampler(ABC):
             self._region,
             self._snapshot,
             simulated=simulated,
-            **about | {"warnings": [*warnings, *about.get("warnings", [])]},
+            **about,
         )
 
     def _close_sample(self) -> None:

@@ -17,7 +17,7 @@ REMEDY = "Seat the patient 0.8 to 3 m from the camera, facing it, with the neck,
 _REFERENCE_FRAMES = 5
 _RESTLESS_MM = 12.0  # of the shoulders, in one sample
 _MOST_LEAK = 0.2  # of the shoulders' travel, that the posture model may have left in the swelling
-_CONTEXT_S = 60
+_CONTEXT_S = 40
 
 
 class Tracker(Protocol):
@@ -34,6 +34,7 @@ class Seated(Sampler):
         super().__init__(["curve", "agitated", "empty", *PARTS])
         self.method, self.held_s = method, 0.0
         self._intrinsics, self._tracker_type = intrinsics, tracker
+        self.chest: Chest | None = None
         self._tracker: Tracker | None = None
         self._swelling: Swelling | None = None
         self._waiting: list[np.ndarray] = []
@@ -41,7 +42,7 @@ class Seated(Sampler):
         self._levels = np.zeros(1 + len(PARTS))
         self._tracked_mm = np.nan
         self._map = MovementMap()
-        self._seatings: list[dict[str, float]] = []
+        self._seating: dict[str, float] | None = None
         self._crowded = False
 
     def _measure(self, frame: Frame) -> np.ndarray | None:
@@ -62,10 +63,10 @@ class Seated(Sampler):
             if self._snapshot is None:
                 self._show(shaded(reference_m), None)
             return
-        self._pending, self._tracked_mm = [], np.nan
+        self.chest, self._pending, self._tracked_mm = chest, [], np.nan
         self._swelling = Swelling(reference_m, self._intrinsics, chest)
-        self._tracker = self._tracker_type and self._tracker_type(reference_m, self._intrinsics, chest)
-        self._seatings = [*self._seatings[:1], self._swelling.seating]
+        self._tracker = self._tracker_type(reference_m, self._intrinsics, chest) if self._tracker_type else None
+        self._seating = self._seating or self._swelling.seating
         self._crowded |= chest.other_people > 0
         self._show(shaded(reference_m), corners_of(chest.box))
 
@@ -76,7 +77,7 @@ class Seated(Sampler):
             return
         if self._swelling.is_settled:
             self._searches, self._nobody = 0, False
-        self.held_s += min(time_s - self._times[-1], 1) if self._times else 0
+        self.held_s += min(time_s - self._times[-1], 1) if self._times and not self._swelling.is_lost else 0
         parts_mm, patches_mm = steps
         own_mm = mean[-1] - self._tracked_mm if self._tracker else parts_mm[0]
         self._tracked_mm = mean[-1]
@@ -85,13 +86,16 @@ class Seated(Sampler):
         elapsed = max(1, samples(time_s - self._times[-1])) if self._times else 1
         restless = abs(parts_mm[1]) > _RESTLESS_MM * elapsed
         if not restless:
-            self._map.add(patches_mm, *parts_mm[:2], np.nan_to_num(own_mm))
+            self._map.add(patches_mm, parts_mm[0], parts_mm[1], np.nan_to_num(own_mm))
         self._keep(time_s, curve=np.nan if np.isnan(mean[-1]) else self._levels[0], agitated=restless, empty=0, **row)
 
     def _about(self) -> dict[str, Any]:
         crowded = ["More than one person is in view. Check that the outline is on the patient."]
-        seating = self._seatings[0] if self._seatings else None
-        return {"movement": self._map.movement(), "seating": seating, "warnings": crowded if self._crowded else []}
+        return {
+            "movement": self._map.movement(),
+            "seating": self._seating,
+            "warnings": crowded if self._crowded else [],
+        }
 
 
 def _running_mean(values: np.ndarray, signal: Signal) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from breathing.monitoring.breaths import Cycles
 from breathing.monitoring.pace import Pace
+from breathing.monitoring.pauses import SHORTEST_PAUSE_S
 from breathing.monitoring.result import Breath
 from breathing.monitoring.sampling import STEP_S, samples, swing
 
@@ -61,6 +62,8 @@ def _may_hide_a_breath(cycles: Cycles, pace: Pace, top: int, next_top: int) -> b
     period_s = 1 / pace.hz[(top + next_top) // 2]
     if (next_top - top) * STEP_S < 1.5 * period_s:
         return False
+    if (next_top - top) * STEP_S > period_s + SHORTEST_PAUSE_S:  # so long a rest would have been found as a pause
+        return True
     reach = samples(0.35 * period_s)
     calmest = swing(cycles.curve[top:next_top], 0.7 * period_s)[reach:-reach].min()
     return bool(pace.faint[top] or calmest > 0.2 * cycles.usual[top] or cycles.usual[top] < 10 * cycles.noise[top])

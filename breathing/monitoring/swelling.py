@@ -131,7 +131,7 @@ class Swelling:
         both = np.ix_(seen, seen)
         usual, even = self._usual + self._posture, self._breath[seen].mean(axis=1)
         # Cancelling a movement costs noise, so allow for as much of it as the shoulders have lately shown.
-        posture = usual + _QUIET_WEIGHT * (self._restless_mm2 * self._restless + 0.05 * np.diag(self._noise_mm2))
+        posture = usual + _QUIET_WEIGHT * (self._restless_mm2 * self._restless + 0.25 * np.diag(self._noise_mm2))
         whole, calibrated = (np.linalg.solve((self._breath + each)[both], even) for each in (posture, usual))
         whole *= min(2, (calibrated @ even) / (whole @ even))  # a millimetre must mean what it did at calibration
         free = self._breath + self._uneven
@@ -161,7 +161,7 @@ class MovementMap:
         gram = self._products[:, -2:]
         if gram[0, 0] <= 0:
             return None
-        slopes = np.linalg.solve(gram + np.diag([0, 0.3 * gram[0, 0]]), self._products)[0]
+        slopes = np.linalg.solve(gram + np.diag([0, 3 * gram[0, 0]]), self._products)[0]
         share = self._seen / self._count
         if slopes[-3] < 0.2:
             return None

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from breathing.calibration import Calibration
 from breathing.calibration.posture import seating_changes
+from breathing.monitoring.pace import sample_noise
 from breathing.monitoring.result import Breath
-from breathing.monitoring.sampling import samples, smoothed
+from breathing.monitoring.sampling import bridged, samples, smoothed
 from breathing.monitoring.shape import FEWEST_BREATHS
 from breathing.monitoring.traces import MonitorTraces
 
@@ -41,13 +43,14 @@ def measure_volumes(
     if changes := seating_changes(replace(calibration.postures[-1], **traces.seating), calibration.postures):  # type: ignore[arg-type]
         return withheld(*changes)
     swelling_mm, posture_mm = (
-        smoothed(channels[name], max(1.0, rate_per_min / 10)) for name in ("swelling_mm", "posture_mm")
+        smoothed(channels[name], 4 * rate_per_min / 60) for name in ("swelling_mm", "posture_mm")
     )
     measured, leans_mm = [], []
-    for breath in breaths:
+    least_mm = 4 * sample_noise(bridged(channels["swelling_mm"]))
+    for breath, after in zip_longest(breaths, breaths[1:]):
         part = slice(samples(breath.start_s), samples(breath.end_s) + 1)
         size_mm = swelling_mm[part].max() - (swelling_mm[part][0] + swelling_mm[part][-1]) / 2
-        if breath.inspiratory_time_s and size_mm > 0:
+        if breath.rate_per_min and after and after.rate_per_min and size_mm > least_mm:
             breath = replace(breath, volume_l=round(float(size_mm * calibration.litres_per_mm), 3))
             leans_mm.append(np.ptp(posture_mm[part]))
         measured.append(breath)

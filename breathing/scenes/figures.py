@@ -43,7 +43,7 @@ class _PlainMean:
 
     def add(self, time_s: float, pixels: np.ndarray) -> None:
         inside = pixels[self._box]
-        self._samples.append((time_s, -inside.sum() / np.count_nonzero(inside)))
+        self._samples.append((time_s, -float(inside.sum()) / np.count_nonzero(inside)))
 
     def at(self, time_s: np.ndarray) -> np.ndarray:
         return np.interp(time_s, *np.transpose(self._samples))

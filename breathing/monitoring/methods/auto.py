@@ -24,12 +24,10 @@ class Either:
         self.duration_s = self._seated.duration_s
 
     def traces(self, simulated: bool = False, warnings: Sequence[str] = (), last_s: float = np.inf) -> MonitorTraces:
-        held_s, breathing_s = self._seated.held_s, self._lying.breathing_s
-        if self._lying.has_bed:
-            upright = held_s > 0.9 * self.duration_s and not self._lying.is_lying_on_it
-        else:
-            upright = held_s >= 0.5 * breathing_s
-        return (self._seated if upright else self._lying).traces(simulated, warnings, last_s)
+        seated, lying = self._seated, self._lying
+        share = 0.85 if lying.has_bed else 0.5  # of the time in which anything breathed
+        upright = seated.held_s >= share * lying.breathing_s and not (lying.has_bed and lying.is_under(seated.chest))
+        return (seated if upright else lying).traces(simulated, warnings, last_s)
 
 
 def _prepare(signal: Signal) -> Signal:

@@ -43,7 +43,7 @@ def moving_average(values: np.ndarray) -> np.ndarray:
 def kalman(values: np.ndarray) -> np.ndarray:
     """A filter of position and speed, which takes its two noises from the signal and so needs no frame size."""
     measured = sample_noise(values) ** 2 + 1e-12
-    driving = 4 * float(np.mean(np.diff(smoothed(values, 1.5), 2) ** 2)) + 1e-12
+    driving = 2 * float(np.mean(np.diff(smoothed(values, 1.5), 2) ** 2)) + 1e-12
     position, speed, estimates = float(values[0]), 0.0, []
     pp, ps, ss = measured, 0.0, 10 * driving
     for value in values.tolist():
@@ -89,14 +89,16 @@ def corrected_turns(values: np.ndarray, shortest: float) -> list[int]:
     rising = np.diff(values) > 0
     kept: list[int] = []
     for turn in (np.flatnonzero(rising[1:] != rising[:-1]) + 1).tolist():
-        if len(kept) > 1 and min(turn - kept[-1], kept[-1] - kept[-2]) <= shortest:
-            sign = 1 if rising[turn - 1] else -1
-            if sign * values[turn] >= sign * values[kept[-2]] and kept[-1] - kept[-2] <= shortest:
-                del kept[-2:]
-            elif sign * values[turn] < sign * values[kept[-2]] and turn - kept[-1] <= shortest:
-                kept.pop()
-                continue
         kept.append(turn)
+        if len(kept) > 3 and kept[-2] - kept[-3] <= shortest:
+            sign = 1 if rising[turn - 1] else -1
+            first, second, third, fourth = kept[-4:]
+            pair = (
+                min(first, third, key=lambda at: sign * values[at]),
+                max(second, fourth, key=lambda at: sign * values[at]),
+            )
+            if pair[0] < pair[1]:
+                kept[-4:] = pair
     return kept
 
 

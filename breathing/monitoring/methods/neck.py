@@ -56,7 +56,7 @@ class Neck(Rolling):
             bands.append(
                 cv2.reduce(part, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S) / np.float32(part.shape[1])
             )  # equation 1
-        rows = np.hstack(bands).astype(np.float32)
+        rows: np.ndarray = np.hstack(bands).astype(np.float32)
         if len(rows) > _MOST_ROWS:
             rows = cv2.resize(rows, (len(bands), _MOST_ROWS), interpolation=cv2.INTER_AREA)
         if self._snapshot is None or (self.duration_s < 2 and len(self._times) % 5 == 0):  # a camera starts dark

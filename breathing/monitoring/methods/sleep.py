@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from breathing.chest import Chest
 from breathing.frames import Frame, Intrinsics
 from breathing.monitoring.bed import Grid, find_grid
 from breathing.monitoring.method import Method, Signal
@@ -17,6 +18,7 @@ from breathing.traces.builder import steady_depth_m
 _REFERENCE_FRAMES, _MOST_PIXELS = 7, 80_000
 _REGION_M = 0.55
 _SCALES = ((0.0, 1.6), (1.3, 2.5))  # the blur in cells, and how far the fused peak must then stand above its flanks
+_SURE_MERIT = 1.6  # times that, which noise does not reach
 _BREATH_MM = 25.0  # no breath moves a cell further than this in a second
 _AGITATED_L = 0.5  # swept in a second, beyond what breathing and noise sweep
 _SLEEPER_M, _SLEEPER_L = 0.08, 10.0  # a sleeper has at least this volume above this height
@@ -33,17 +35,21 @@ class Sleep(Rolling):
         self._grid: Grid | None = None
         self._second: deque[tuple[float, np.ndarray]] = deque()
         self._usual_mm = self._pattern_sum = np.empty(0)
-        self._patterns = self._agitated_s = 0.0
-        self._fused_hz = self._tallest_m = np.nan
+        self._patterns = 0
+        self._fused_hz = np.nan
         self._search_s = 0.0
 
     @property
     def has_bed(self) -> bool:
         return self._grid is not None and self._grid.mattress_m is not None
 
-    @property
-    def is_lying_on_it(self) -> bool:
-        return self._tallest_m < 0.5
+    def is_under(self, chest: Chest | None) -> bool:
+        """Whether the bed is under this chest, or is all that there is to see."""
+        if chest is None or self._grid is None or self._grid.mattress_m is None:
+            return True
+        at = int((chest.box.y0 + chest.box.y1) / 2), int((chest.box.x0 + chest.box.x1) / 2)
+        height_m = self._grid.camera_m * (1 - chest.distance_m / self._grid.mattress_m[at])
+        return bool(self._grid.cell[at] >= 0 and 0.03 < height_m < 0.45)
 
     def _measure(self, frame: Frame) -> np.ndarray | None:
         if self.duration_s >= self._search_s:
@@ -90,7 +96,6 @@ class Sleep(Rolling):
         if self.has_bed:
             height_m = self._grid.camera_m * (1 - cells_mm / self._bare_mm)
             bulk_l = 1000 * self._grid.cell_m**2 * float((height_m - _SLEEPER_M).clip(0).sum())
-            self._tallest_m = float(np.percentile(height_m, 97)) if self._samples % 10 == 1 else self._tallest_m
         elif agitated:
             self._search_s = time_s + 5
         if self._weights is None:
@@ -127,9 +132,8 @@ class Sleep(Rolling):
         peaks = [_fuse(_blurred(maps * steady, blur), size, ratio) for blur, ratio in _SCALES]
         best = int(np.argmax([peak.merit for peak in peaks]))
         peak, self._fused_hz = peaks[best], np.nan
-        if peak.merit < 1:
+        if peak.merit < 1 or (peak.merit < _SURE_MERIT and self._settled):
             return None
-        self._fused_hz, self.breathing_s = peak.hz, self.breathing_s + 5
         cells, breath = peak.maps.reshape(len(maps), -1), peak.breath
         trust, whole = peak.trust.ravel(), breath @ cells
         if whole @ (np.abs(whole) * trust) < 0:  # more of the cover rises on inhalation than sinks
@@ -138,15 +142,19 @@ class Sleep(Rolling):
         def usual(pattern: np.ndarray) -> float:
             return float(np.sqrt((pattern**4 @ trust) / (pattern**2 @ trust + 1e-20)) + 1e-20)
 
-        self._pattern_sum += whole[self._cells] / usual(whole.astype(float))
-        self._patterns += 1
-
         def weights(part: slice) -> np.ndarray:
             # Weights fitted to these very samples would turn their noise into breaths.
             pattern = (whole - breath[part] @ cells[part]).astype(float)
             blurred = (pattern * trust * usual(pattern) / (pattern**2 @ trust + 1e-20)).reshape(1, *steady.shape)
             return (_blurred(blurred, _SCALES[best][0]) * steady).ravel()[self._cells].astype(np.float32)
 
+        if peak.merit < _SURE_MERIT:
+            # Noise alone can make such a peak, so it may only guide the samples to come.
+            self._weights = 0.3 * weights(slice(0)) + (0 if self._weights is None else 0.7 * self._weights)
+            return None
+        self._fused_hz, self.breathing_s = peak.hz, self.breathing_s + 5
+        self._pattern_sum += whole[self._cells] / usual(whole.astype(float))
+        self._patterns += 1
         return weights
 
     def _about(self) -> dict[str, Any]:
@@ -206,12 +214,12 @@ def _estimate(signal: Signal, window: slice, counted_per_min: float) -> float:
 def _vacant(signal: Signal, breathing: np.ndarray) -> np.ndarray:
     """Nobody leaves a bed without stirring, so stillness straight after breathing is a pause and not an empty bed."""
     bulk_l, empty = np.nan_to_num(signal.channels["bulk_l"], nan=np.inf), np.zeros(len(breathing), bool)
-    occupied_l = np.median(bulk_l[breathing]) if breathing.any() else np.inf
+    occupied_l = np.percentile(bulk_l[breathing], 75, method="lower") if breathing.any() else np.inf
     for first, last in runs(~signal.agitated):
+        held_l = np.median(bulk_l[first:last])
+        gone = 2 * _SLEEPER_L < occupied_l < np.inf and held_l < 0.2 * occupied_l
         unbreathing = breathing[first:last].sum() * STEP_S < WINDOW_S / 3
-        empty[first:last] = unbreathing and np.median(bulk_l[first:last]) < (
-            0.5 * occupied_l if np.isfinite(occupied_l) else _SLEEPER_L
-        )
+        empty[first:last] = gone or (unbreathing and held_l < (0.5 * occupied_l if occupied_l < np.inf else _SLEEPER_L))
     return empty
 
 
