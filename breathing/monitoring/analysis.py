@@ -26,6 +26,10 @@ from breathing.monitoring.windows import Timeline, find_windows
 
 SHORTEST_S = 15
 _LONE_SIGNAL = Method("A signal", "table", None, "Check that the sensor was on the patient, and record again.")
+_NO_SHAPE = (
+    "The breaths are not clear enough to time inhalation and exhalation. For those, move the camera nearer, or tighten "
+    "the belt."
+)
 _FLAGS = ("agitated", "empty")
 
 
@@ -50,6 +54,8 @@ def analyse(
     measures, features, movement_mm = {}, {}, None
     if result.rate_per_min:
         measures = summarise(result.breaths, traces.unit) | chest_wall_measures(signal.channels, result.breaths)
+        if measures["inspiratory_time_s"] is None:
+            result = replace(result, warnings=[*result.warnings, _NO_SHAPE])
         features = signal_features(signal.values, result.windows, result.breaths)
         if traces.movement is not None and measures["amplitude_mm"]:
             scaled = (traces.movement.astype(float) * measures["amplitude_mm"]).round(2).tolist()

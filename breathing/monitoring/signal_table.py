@@ -43,6 +43,8 @@ def read_signal(path: Path, method: str) -> MonitorTraces:
         raise Refusal(f"The signal's file is over {MAX_SIGNAL_BYTES // 10**6} MB. Export it at 25 samples a second.")
     pieces = _pieces(path)
     head = next(pieces, [])
+    if len(head) < 2:
+        raise Refusal("The file holds no samples: it is empty, or is not a recording, video or table. Export it again.")
     columns, first = _columns(head)
     parts = [_numbers(rows, columns) for rows in chain([head[first:]], pieces)]
     times, values, lines = np.concatenate(parts, axis=1)

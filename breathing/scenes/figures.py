@@ -16,6 +16,7 @@ from breathing.scenes.seated import Activity, seated_scene
 from breathing.scenes.shirt import shirt_scene
 
 RATES_PER_MIN = (6, 10, 15, 24, 40, 60)
+_FPS = 15  # half the papers' rate, which halves the work and leaves more noise
 _ONE_BIN_PER_MIN = 0.625  # half the step of the 48 s transform by which Kempfle counts a window as right
 
 
@@ -75,7 +76,7 @@ def _hits(result: Monitoring, plain: _PlainMean, truth: Breathing, within: float
 def _upright(method: str, activity: Activity, target: float, seed: int) -> Iterator[Figure]:
     hits = []
     for index, rate in enumerate(RATES_PER_MIN):
-        scene = seated_scene(rate, 70, activity, seed + index, unevenness=0.02)  # paced, as in the paper
+        scene = seated_scene(rate, 70, activity, seed + index, fps=_FPS, unevenness=0.02)  # paced, as in the paper
         result, plain = _watch(scene.recording(), method, scene.chest_box)
         hits.append(_hits(result(), plain, scene.breathing, _ONE_BIN_PER_MIN))
     value, baseline = 100 * np.concatenate(hits).mean(axis=0)
@@ -85,11 +86,11 @@ def _upright(method: str, activity: Activity, target: float, seed: int) -> Itera
 def _kinres(activity: Activity, targets: dict[str, float], seed: int) -> Iterator[Figure]:
     rows = []
     for index, rate in enumerate(RATES_PER_MIN):
-        scene = seated_scene(rate, 60, activity, seed + index, distance_m=1.1, unevenness=0.05)
+        scene = seated_scene(rate, 60, activity, seed + index, distance_m=1.1, fps=_FPS, unevenness=0.05)
         result, plain = _watch(scene.recording(), "kinres", scene.chest_box)
         curves = [result(smoother=smoother).curve for smoother in targets]
         time_s = np.arange(len(curves[0])) / 10
-        table = np.nan_to_num([scene.breathing.at(time_s), plain.at(time_s), *curves])
+        table = np.nan_to_num([scene.breathing.at(time_s), plain.at(time_s), *curves])  # a gap counts as level
         rows.append(np.corrcoef(table + 1e-9 * time_s)[0, 1:])
     baseline, *values = np.mean(rows, axis=0)
     for (smoother, target), value in zip(targets.items(), values, strict=True):
@@ -99,7 +100,7 @@ def _kinres(activity: Activity, targets: dict[str, float], seed: int) -> Iterato
 def _neck(size: tuple[int, int], target: float, seed: int) -> Iterator[Figure]:
     errors: dict[str, list[float]] = {"marked": [], "unmarked": [], "plain": []}
     for index, rate in enumerate(RATES_PER_MIN):
-        scene = shirt_scene(rate, 60, seed + index, size=size)
+        scene = shirt_scene(rate, 60, seed + index, size=size, fps=_FPS)
         reducers = {"marked": start_reducer("neck", point=scene.point), "unmarked": start_reducer("neck")}
         plain = _PlainMean(Box(*(np.add.outer([-0.15, 0.15], scene.point) * size).ravel()))
         with tempfile.TemporaryDirectory() as folder:
@@ -130,7 +131,7 @@ def _neck(size: tuple[int, int], target: float, seed: int) -> Iterator[Figure]:
 def _sleep(seed: int) -> Iterator[Figure]:
     still, stirring, vacant = [], [], []
     for index, rate in enumerate(RATES_PER_MIN):
-        scene = bed_scene(rate, 150, seed + index, turns_s=[50], leaves_s=105, fps=15)
+        scene = bed_scene(rate, 150, seed + index, turns_s=[50], leaves_s=105, fps=_FPS)
         analysed, plain = _watch(scene.recording(), "sleep", Box(260, 200, 380, 320))
         result = analysed()
         for window, hit in zip(result.windows, _hits(result, plain, scene.breathing, 2), strict=True):

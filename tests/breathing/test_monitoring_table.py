@@ -78,7 +78,7 @@ def test_a_long_file_is_read_in_pieces(read, monkeypatch, encoding):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "not a depth recording"),
+        ("", "no samples"),
         (table("time_s,a,b", lambda time_s, value: f"{time_s},{value},{value}"), "which column"),
         (table("time_s,belt", lambda time_s, value: f"{time_s},{value}".replace(".", ",")), "decimal commas"),
         (table("time_s,belt", lambda time_s, value: f"{time_s % 7},{value}"), "line 72"),
