@@ -1,13 +1,14 @@
 """Patient → Session → Trial → Result, with the calibrations and the jobs that make them."""
 
-from patients.models import monitoring, rig  # noqa: F401
 from patients.models.audit import AuditEntry
 from patients.models.clinic import Clinic
 from patients.models.held_file import HeldFile
 from patients.models.job import Job
+from patients.models.monitoring import MonitoringResult, MonitoringSession
 from patients.models.patient import Patient, Session
 from patients.models.results import Calibration, Result, ValidationRun
 from patients.models.review import Comment, Ruling, SignedReport
+from patients.models.rig import Rig
 from patients.models.staff import Staff
 from patients.models.standing import Standing
 from patients.models.station import Capture, Station
@@ -21,8 +22,11 @@ __all__ = [
     "Comment",
     "HeldFile",
     "Job",
+    "MonitoringResult",
+    "MonitoringSession",
     "Patient",
     "Result",
+    "Rig",
     "Ruling",
     "Session",
     "SignedReport",

@@ -1,5 +1,6 @@
 """Remove every trace of one patient, but for the audit log, which holds none of their details."""
 
+from django.conf import settings
 from django.db import connection, models, transaction
 
 from patients.capture.receiving import part_path
@@ -16,6 +17,9 @@ def erase(patient: Patient) -> None:
         # Files first: if one cannot be removed, the records that name it are still there to try again.
         for capture in Capture.objects.filter(session__patient=patient):
             part_path(capture).unlink(missing_ok=True)
+        for submission in patient.monitoring_sessions.values_list("submission", flat=True):
+            for half_received in (settings.DATA_DIR / "monitoring").glob(f"{submission}.*"):
+                half_received.unlink()
         for name, file in files_of(holdings).items():
             file.storage.delete(name)
         if patient.calibrations.exists():  # a validation keeps each pair's values

@@ -6,7 +6,7 @@ from django.db import models
 from django.db.models.fields.files import FieldFile
 
 from breathing.errors import Refusal
-from patients.models import Capture, Patient
+from patients.models import Capture, MonitoringSession, Patient
 
 Holdings = dict[type[models.Model], set]
 _AT_A_TIME = 500
@@ -54,5 +54,6 @@ def files_of(holdings: Holdings) -> dict[str, FieldFile]:
 
 def check_at_rest(patient: Patient) -> None:
     live = Capture.objects.filter(session__patient=patient, state__in=Capture.LIVE)
-    if patient.jobs.unfinished().exists() or live.exists():
+    watched = patient.monitoring_sessions.filter(state__in=MonitoringSession.LIVE)
+    if patient.jobs.unfinished().exists() or live.exists() or watched.exists():
         raise Refusal(f"{patient.name} is being recorded or analysed now. Wait until that is over, then try again.")

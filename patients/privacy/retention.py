@@ -8,7 +8,7 @@ from django.db import models
 from django.utils import timezone
 
 from patients.audit import log
-from patients.models import Clinic, HeldFile, Job
+from patients.models import Clinic, HeldFile, Job, MonitoringSession
 
 
 def housekeep() -> None:
@@ -35,8 +35,9 @@ def remove_frames(days: int) -> int:
     removed = 0
     for rows in overdue(days):
         storage = rows.model._meta.get_field("recording").storage
+        emptied = {"recording": ""} | ({"first_picture": None} if rows.model is MonitoringSession else {})
         for pk, name in list(rows.values_list("pk", "recording")):
-            if rows.filter(pk=pk).update(recording=""):  # first, so that no record names a file that has gone
+            if rows.filter(pk=pk).update(**emptied):  # first, so that no record names a file that has gone
                 storage.delete(name)
                 removed += 1
     return removed

@@ -80,7 +80,19 @@ PAGES = {
         simulated_reading="",
         validation="the validation",
         validation_pdf="the validation",
-        mark_neck="a video's point on the neck",
+        upload_monitoring="an upload for monitoring",
+        browser_monitoring="monitoring by the browser's camera",
+        station_monitoring="monitoring by a station",
+        stop_monitoring="the end of monitoring",
+        mark_monitoring="a video's point on the neck",
+        measure_monitoring="a monitoring session's analysis",
+        withdraw_monitoring="whether a monitoring session counts",
+        monitoring="a monitoring session",
+        monitoring_picture="a video's first picture",
+        monitoring_region="a monitored region",
+        monitoring_pdf="a monitoring report",
+        monitoring_breaths="a monitoring session's breaths as CSV",
+        monitoring_recording="a monitoring session's recording",
         new_rig="a new rig",
         take_down_rig="a rig",
         rig="",
@@ -113,16 +125,18 @@ PAGES = {
 SOCKETS = {
     "ws/patients/<int:pk>/progress/": Rule(CLINICAL),
     "ws/sessions/<int:pk>/stations/<int:station>/": Rule(CLINICAL),
+    "ws/monitoring/<int:pk>/": Rule(CLINICAL),
+    "ws/monitoring/<int:pk>/camera/": Rule(CLINICAL),
+    "ws/station/monitoring/": Rule(ANYBODY),
+    "ws/station/monitoring/<uuid:submission>/<slug:field>/": Rule(ANYBODY),
     "ws/station/": Rule(ANYBODY),
     "ws/station/captures/<uuid:pk>/": Rule(ANYBODY),
 }
 
 
 def page_rule(name: str | None) -> Rule:
-    return PAGES.get(name or "", Rule(CLINICAL, "a monitoring session") if "monitor" in (name or "") else CLOSED)
+    return PAGES.get(name or "", CLOSED)
 
 
 def socket_rule(route: str) -> Rule:
-    if "monitor" in route and route not in SOCKETS:
-        return Rule(ANYBODY if route.startswith("ws/station/") else CLINICAL)
     return SOCKETS.get(route, CLOSED)

@@ -55,12 +55,8 @@ def station(db):
 
 
 def test_the_table_lists_every_route_and_no_other():
-    assert {
-        route.name for route in urls.urlpatterns if "monitor" not in route.name and route.name != "mark_neck"
-    } == set(routes.PAGES) - {"mark_neck"}
-    assert {str(route.pattern) for route in urls.socket_urlpatterns if "monitor" not in str(route.pattern)} == set(
-        routes.SOCKETS
-    )
+    assert {route.name for route in urls.urlpatterns} == set(routes.PAGES)
+    assert {str(route.pattern) for route in urls.socket_urlpatterns} == set(routes.SOCKETS)
 
 
 @pytest.mark.parametrize("headers", [{}, {"Authorization": f"Bearer {TOKEN}"}], ids=["anonymous", "a station"])
