@@ -5,17 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from reportlab.graphics.shapes import Circle, Drawing, Polygon, Rect
 from reportlab.lib.colors import Color, HexColor
+from scipy import ndimage
 
 from breathing.monitoring import Monitoring
 from breathing.monitoring.sampling import runs
 from breathing.report import plot
-from breathing.report.monitoring_words import MOST_MARKED_S, SessionClock, Span, empty_label, stretches
+from breathing.report.monitoring_words import MOST_MARKED_S, SessionClock, Span, empty_label, in_state, stretches
 from breathing.report.plot import AMBER, GREY, INK, MUTED, TEAL, Axis, Plot, Stroke, even_axis, text
 
 WIDTH = 560
 INDENT = 14  # the lanes' names reach this far to the left of a drawing
 _LANE = 9
 _PAUSE, _GAP, _SHOWN = HexColor("#fbe3c4"), HexColor("#e3e7ea"), HexColor("#cfe8f0")
+_SWING = HexColor("#9cc8d4")
 _THIN = Stroke(TEAL, 1)
 _MOST_DRAWN_S = 660  # beyond this, the line would be solid ink
 
@@ -36,36 +38,26 @@ class _TimePlot(Plot):
                 merged.append((left, max(right, left + 0.8)))
         return merged
 
-    def shade(self, spans: Sequence[Sequence[float]], colour: Color, label: str = "") -> None:
+    def shade(self, spans: Sequence[Sequence[float]], colour: Color, label: str = "", over: bool = False) -> None:
         for left, right in self._extents(spans):
             box = Rect(left, plot.BOTTOM, right - left, self._height, fillColor=colour, strokeColor=None)
-            self.drawing.contents.insert(0, box)
+            self.drawing.contents.insert(len(self.drawing.contents) if over else 0, box)
             if label and right - left > 4.2 * len(label):
                 self.drawing.add(text((left + right) / 2, plot.BOTTOM + self._height - 9, label, colour=INK))
 
     def key(self, label: str, colour: Color) -> None:
         self.legend(label, Stroke(colour, 7))
 
-    def broken_line(self, x: np.ndarray, y: np.ndarray, stroke: Stroke = plot.MAIN) -> None:
+    def broken_line(self, x: np.ndarray, y: np.ndarray, stroke: Stroke) -> None:
         """It never crosses a gap."""
-        inside = np.isfinite(y) & (x >= self._x.low - 30) & (x <= self._x.high + 30)
-        for first, last in runs(inside):
-            ends = np.clip(
-                [x[first] - 2.5, x[last - 1] + 2.5] if last - first == 1 else x[[first, last - 1]], *self._span
-            )
-            if ends[1] > ends[0]:
-                at = np.r_[ends[0], x[first:last][(x[first:last] > ends[0]) & (x[first:last] < ends[1])], ends[1]]
-                self.line(at, np.interp(at, x[first:last], y[first:last]), stroke)
-
-    @property
-    def _span(self) -> Span:
-        return self._x.low, self._x.high
+        for first, last in runs(np.isfinite(y) & (x >= self._x.low) & (x <= self._x.high)):
+            self.line(x[first:last], y[first:last], stroke)
 
     def envelope(self, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
         for first, last in runs(np.isfinite(low)):
             part = slice(first, last)
             outline = self._place(np.r_[x[part], x[part][::-1]], np.r_[low[part], high[part][::-1]])
-            self.drawing.add(Polygon(outline.ravel().tolist(), fillColor=TEAL, strokeColor=TEAL, strokeWidth=0.3))
+            self.drawing.add(Polygon(outline.ravel().tolist(), fillColor=_SWING, strokeColor=TEAL, strokeWidth=0.3))
 
     def marks(self, x: np.ndarray, y: np.ndarray) -> None:
         for at_x, at_y in self._place(x, y).tolist():
@@ -91,7 +83,8 @@ def curve(found: Monitoring, clock: SessionClock, span: Span, width: float = WID
     time_s, values, span_s = time_s[inside], found.curve[inside], span[1] - span[0]
     known = values[np.isfinite(values)]
     outliers = 0.1 if span_s > _MOST_DRAWN_S else 0
-    low, high = np.percentile(known, [outliers, 100 - outliers]).tolist() if len(known) else (-1.0, 1.0)
+    settled = values[~ndimage.maximum_filter1d(np.isnan(values), 21)]  # a turn in bed would flatten the breaths
+    low, high = np.percentile(settled, [outliers, 100 - outliers]).tolist() if len(settled) else (-1.0, 1.0)
     # Never tighter than a usual breath, or the noise in a pause would look like breathing.
     usual = float(np.median([breath.amplitude for breath in found.breaths])) if found.breaths else 0.0
     reach = max(high - low, usual, 1.0 if found.curve_unit else 0.0) or 1.0
@@ -105,9 +98,9 @@ def curve(found: Monitoring, clock: SessionClock, span: Span, width: float = WID
     if span_s > _MOST_DRAWN_S:
         firsts = np.linspace(0, len(values), int(min(width, span_s / 8)), endpoint=False).astype(int)
         chart.envelope(time_s[firsts], np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts))
+        chart.shade(found.pauses, _PAUSE, over=True)
     else:
-        for first, last in runs(np.isfinite(values)):
-            chart.line(time_s[first:last], values[first:last], Stroke(TEAL, 1.3 if span_s <= 150 else 0.7))
+        chart.broken_line(time_s, values, Stroke(TEAL, 1.3 if span_s <= 150 else 0.7))
     chart.key("Not seen", _GAP)
     chart.key("Pause", _PAUSE)
     if span_s <= MOST_MARKED_S and len(known):
@@ -118,10 +111,11 @@ def curve(found: Monitoring, clock: SessionClock, span: Span, width: float = WID
 
 
 def _over_windows(found: Monitoring, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """At each window's middle, and level from the first and last to the session's ends."""
-    values = [getattr(window, name) if window.rate_per_min else np.nan for window in found.windows]
-    middles_s = [(window.start_s + window.end_s) / 2 for window in found.windows]
-    return np.r_[0, middles_s, found.duration_s], np.r_[values[0], values, values[-1]]
+    """From each window's middle to the next, for each sample of the curve at which a rate stands."""
+    time_s = np.arange(len(found.curve)) * found.curve_step_s
+    rated = [((one.start_s + one.end_s) / 2, getattr(one, name)) for one in found.windows if one.rate_per_min]
+    middles_s, values = np.transpose(rated or [(0, np.nan)])
+    return time_s, np.where(in_state(found, "breathing"), np.interp(time_s, middles_s, values), np.nan)
 
 
 def _rate_plot(found: Monitoring, clock: SessionClock, span: Span, width: float, height: float) -> _TimePlot:
@@ -135,9 +129,9 @@ def _rate_plot(found: Monitoring, clock: SessionClock, span: Span, width: float,
 def _lanes_plot(found: Monitoring, clock: SessionClock, span: Span, width: float) -> _TimePlot:
     lanes: dict[str, tuple[Sequence[Sequence[float]], Color]] = {
         "Pause": (found.pauses, AMBER),
-        "Agitation": (stretches(found, "agitated"), INK),
-        empty_label(found): (stretches(found, "empty"), MUTED),
-        "No rate": (stretches(found, "no signal"), GREY),
+        "Agitation": (stretches(found, in_state(found, "agitated")), INK),
+        empty_label(found): (stretches(found, in_state(found, "empty")), MUTED),
+        "No rate": (stretches(found, ~in_state(found, "breathing")), GREY),
     }
     chart = _TimePlot(width, _LANE * len(lanes), clock, span, Axis("", 0, 1, []))
     chart.lanes(lanes)

@@ -69,7 +69,7 @@ def _measures_and_pictures(report: MonitoringReport) -> Table:
     table = Table([["Measure", "Value"], *rows], [widths[0] - 64, 54], 10.5, style=RULED, hAlign="LEFT")
     table.setStyle([("FONT", (0, 1), (-1, -1), fonts.REGULAR, 7.5, 9)])
     cells: list[list[Flowable]] = [[Spacer(0, 5), words("Chest wall", HEADING), table, words(KEYS["measures"], SMALL)]]
-    if drawing := movement_map(found, min(90, (widths[1] - 125) / 1.1 if found.method == "sleep" else 78)):
+    if drawing := movement_map(found, 100 if found.method == "sleep" else 78):
         cells.append([Spacer(0, 5), words("Where it moves", HEADING), drawing, words(key_of_map(found), SMALL)])
     if found.snapshot_png:
         picture = Image(io.BytesIO(found.outlined_png()), widths[2] - 8, 40 * mm, kind="proportional", hAlign="LEFT")

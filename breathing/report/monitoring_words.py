@@ -1,5 +1,6 @@
 """A monitoring result in words and figures, the same on the page and in the PDF."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from breathing.monitoring import MEASURES, METHODS, Monitoring
+from breathing.monitoring.sampling import runs
 
 Span = tuple[float, float]  # from and to, in seconds
 MOST_MARKED_S = 300  # in a longer stretch, single breaths cannot be told apart
@@ -17,7 +19,7 @@ KEYS = {
     "pauses": "A pause is 10 s or more with no chest movement. Airflow and oxygen are not measured, so pauses neither "
     "show nor rule out a sleep disorder.",
     "rate": "Each rate is over 30 s. Confidence is an index of how clear and even the breaths are, not a probability. "
-    "No rate is given during agitation or for an empty bed.",
+    "No rate is given in a pause, during agitation, or for an empty bed.",
     "measures": "A dash means that this recording cannot give the measure. IE50 is inspiratory over expiratory flow at "
     "half volume. Volumes are the camera's estimates, and need a calibration and a seated patient.",
 }
@@ -83,16 +85,28 @@ def method_label(method: str) -> str:
     return labels.get(method) or (METHODS[method].label if method in METHODS else method)
 
 
-def stretches(found: Monitoring, state: str) -> list[Span]:
-    """Windows overlap, so each stands for the time that is nearer its middle than another's."""
+def _covered(found: Monitoring, spans: Sequence[Sequence[float]]) -> np.ndarray:
+    covered = np.zeros(len(found.curve), bool)
+    for start_s, end_s in spans:
+        covered[round(start_s / found.curve_step_s) : round(end_s / found.curve_step_s)] = True
+    return covered
+
+
+def in_state(found: Monitoring, state: str) -> np.ndarray:
+    """For each sample of the curve, by the window whose middle is nearest.
+
+    A window is coarse. So no rate stands in a pause or a gap, and agitation and an empty bed lie only in gaps.
+    """
     middles_s = np.array([(window.start_s + window.end_s) / 2 for window in found.windows])
-    edges_s = np.r_[0, (middles_s[1:] + middles_s[:-1]) / 2, found.duration_s]
-    changes = np.flatnonzero(np.diff(np.r_[0, [window.state == state for window in found.windows], 0]))
-    return [(start_s, end_s) for start_s, end_s in edges_s[changes].reshape(-1, 2).tolist()]
+    nearest = np.searchsorted((middles_s[1:] + middles_s[:-1]) / 2, np.arange(len(found.curve)) * found.curve_step_s)
+    judged = np.array([window.state == state for window in found.windows])[nearest]
+    if state == "breathing":
+        return judged & ~_covered(found, [*found.pauses, *found.gaps])
+    return judged & _covered(found, found.gaps)
 
 
-def _share(found: Monitoring, state: str) -> float:
-    return sum(end_s - start_s for start_s, end_s in stretches(found, state)) / (found.duration_s or 1)
+def stretches(found: Monitoring, marked: np.ndarray) -> list[Span]:
+    return [(first * found.curve_step_s, last * found.curve_step_s) for first, last in runs(marked)]
 
 
 def headline(found: Monitoring) -> list[Figure]:
@@ -101,6 +115,7 @@ def headline(found: Monitoring) -> list[Figure]:
     else:
         low, high = np.percentile([window.rate_per_min for window in found.windows if window.rate_per_min], [5, 95])
         spread = f"Mostly {low:.0f} to {high:.0f}" if round(low) < round(high) else ""
+        spread = ", ".join(filter(None, ["between pauses" * bool(found.pauses), spread])).capitalize()
         figures = [
             Figure("rate", "Breathing rate", f"{found.rate_per_min:.1f}", "a minute", spread),
             Figure("breaths", "Breaths", str(len(found.breaths)), ""),
@@ -112,16 +127,16 @@ def headline(found: Monitoring) -> list[Figure]:
     lost = [
         f"{label} {length_of(share * found.duration_s)}"
         for state, label in (("agitated", "agitation"), ("empty", empty_label(found).lower()))
-        if (share := _share(found, state))
+        if (share := in_state(found, state).mean())
     ]
-    measured = f"{np.floor(100 * _share(found, 'breathing') + 1e-6):.0f}"
+    measured = f"{100 * in_state(found, 'breathing').mean():.0f}"
     note = ", ".join([f"Of {length_of(found.duration_s)}", *lost])
     figures.append(Figure("measured", "Time with a rate", measured, "%", note))
     return figures + [row for row in measure_rows(found) if row.key in _VOLUMES and row.note]
 
 
 def empty_label(found: Monitoring) -> str:
-    return "Empty bed" if found.method == "sleep" else "Nobody"
+    return "Empty bed" if found.method == "sleep" else "Absent"
 
 
 def measure_rows(found: Monitoring) -> list[Figure]:

@@ -17,16 +17,17 @@ def movement_map(found: Monitoring, height: float = 170) -> Drawing | None:
         return None
     rows, columns = cells_mm.shape
     size, most_mm = min(height / rows, 1.1 * height / columns), max(0.1, float(np.nanmax(np.abs(cells_mm))))
-    right, top = _SIDE + size * columns, _BELOW + size * rows
-    drawing = Drawing(right + _SIDE + _KEY, top + _ABOVE)
+    margin = 4 if found.method == "sleep" else _SIDE  # which way the sleeper lies is not known
+    right, top = margin + size * columns, _BELOW + max(size * rows, 60)
+    drawing = Drawing(right + margin + _KEY, top + _ABOVE)
 
     def cell(x: float, y: float, side: float, mm: float) -> None:
-        drawing.add(Rect(x, y, side, side, fillColor=_shade(mm / most_mm), strokeColor=GRID, strokeWidth=0.3))
+        drawing.add(Rect(x, y, side, side, fillColor=_shade(mm / most_mm), strokeColor=GRID, strokeWidth=side / 40))
         if mm < -0.15 * most_mm:
-            drawing.add(Rect(x + side / 4, y + side / 2 - 0.4, side / 2, 0.8, fillColor=INK, strokeColor=None))
+            drawing.add(Rect(x + side / 4, y + 0.45 * side, side / 2, side / 10, fillColor=INK, strokeColor=None))
 
     for row, column in np.argwhere(np.isfinite(cells_mm)).tolist():
-        cell(_SIDE + size * column, top - size * (row + 1), size, float(cells_mm[row, column]))
+        cell(margin + size * column, top - size * (row + 1), size, float(cells_mm[row, column]))
     if found.method != "sleep":
         drawing.add(text((_SIDE + right) / 2, top + 4, "Neck"))
         drawing.add(text((_SIDE + right) / 2, 2, "Abdomen"))
@@ -34,8 +35,8 @@ def movement_map(found: Monitoring, height: float = 170) -> Drawing | None:
         drawing.add(text(right + 4, top / 2, "Left", "start"))
     levels_mm = [*np.linspace(most_mm, 0, _STEPS), *[np.nanmin(cells_mm)] * bool(np.nanmin(cells_mm) < -0.15 * most_mm)]
     for index, mm in enumerate(levels_mm):
-        cell(right + _SIDE + 4, top - 11 * (index + 1), 11, float(mm))
-        drawing.add(text(right + _SIDE + 19, top - 11 * index - 8, f"{mm:.1f} mm".replace("-", "−"), "start"))
+        cell(right + margin + 4, top - 11 * (index + 1), 11, float(mm))
+        drawing.add(text(right + margin + 19, top - 11 * index - 8, f"{mm:.1f} mm".replace("-", "–"), "start"))
     return drawing
 
 

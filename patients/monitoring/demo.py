@@ -1,19 +1,22 @@
 """The demo's monitored patient. The recordings are simulated, and the results come from the real worker."""
 
 import tempfile
-import uuid
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 from django.core.files import File
 from django.utils import timezone
 
+from breathing.monitoring.inputs import kind_of
 from breathing.recordings import native
-from breathing.scenes import bed_scene, seated_scene
+from breathing.scenes import bed_scene
 from breathing.scenes.breath import Breathing, wander
+from breathing.simulation import SMALL_CAMERA, SimulatedPerson, SimulatedTrial, random_person, simulate_trial
+from breathing.simulation.manoeuvre import RATE_HZ, Manoeuvre
+from breathing.simulation.movement import poses
 from patients.models import Patient
 from patients.monitoring.control import add_upload
 
@@ -21,23 +24,35 @@ _NIGHT_S = 7 * 3600
 
 
 def add_demo_monitoring() -> None:
-    """Add whatever is missing."""
+    """Add whatever is missing. The first patient is calibrated, and so has volumes too."""
     details = {"given_name": "Monitored", "family_name": "Example", "sex": "M", "birth_date": date(1949, 9, 4)}
     patient, _ = Patient.objects.get_or_create(record_number="SIM-009", defaults=details | {"simulated": True})
-    seated = seated_scene(17, 75, pauses=[(38, 52)], distance_m=1.5, size=(256, 212), fps=10, abdomen_lag_s=0.2)
     bed = bed_scene(13, 200, turns_s=[70], leaves_s=150, distance_m=2.5, size=(256, 192), fps=5)
-    sessions: list[tuple[str, str, str, time, Callable[[Path], None]]] = [
-        ("seated.pftr", "depth", "auto", time(10, 30), partial(native.write, seated.recording())),
-        ("bed.pftr", "depth", "sleep", time(14, 0), partial(native.write, bed.recording())),
-        ("night-belt.csv", "table", "auto", time(22, 45), _write_belt),
-    ]
+    _add(patient, "bed.pftr", "sleep", time(14, 0), lambda path: native.write(bed.recording(), path))
+    if calibrated := Patient.with_record_number("SIM-001"):
+        quiet = sitting_quietly(random_person(1), Breathing(15, 75, 1, [(38, 52)]), 75)
+        _add(calibrated, "seated.pftr", "auto", time(10, 30), lambda path: native.write(quiet.recording(), path))
+    _add(patient, "night-belt.csv", "auto", time(22, 45), _write_belt)
+
+
+def _add(patient: Patient, name: str, method: str, start: time, write: Callable[[Path], None]) -> None:
+    if patient.monitoring_sessions.filter(recording_name=(name := f"simulated-{name}")).exists():
+        return
     day = timezone.localdate() - timedelta(3)
-    for name, kind, method, start, write in sessions[patient.monitoring_sessions.count() :]:
-        with tempfile.TemporaryDirectory() as folder:
-            write(path := Path(folder) / f"simulated-{name}")
-            about = {"date": day, "started_at": timezone.make_aware(datetime.combine(day, start)), "simulated": True}
-            with path.open("rb") as file:
-                add_upload(patient, File(file, path.name), submission=uuid.uuid4(), kind=kind, method=method, **about)
+    about = {"date": day, "started_at": timezone.make_aware(datetime.combine(day, start)), "simulated": True}
+    with tempfile.TemporaryDirectory() as folder:
+        write(path := Path(folder) / name)
+        with path.open("rb") as file:
+            add_upload(patient, File(file, name), kind=kind_of(path), method=method, **about)
+
+
+def sitting_quietly(person: SimulatedPerson, breathing: Breathing, duration_s: float) -> SimulatedTrial:
+    """The body that was calibrated, filmed only during the quiet breathing before a slow manoeuvre."""
+    trial = simulate_trial(person, "svc", 99, lens=SMALL_CAMERA)
+    quiet_l = person.lungs.tidal_l * breathing.at(np.arange(0, duration_s, 1 / RATE_HZ))
+    manoeuvre = Manoeuvre(np.r_[quiet_l, trial.manoeuvre.air_l], len(quiet_l) + trial.manoeuvre.effort_start)
+    moves = poses(person, manoeuvre, "svc", 0.1, np.random.default_rng(person.seed))
+    return replace(trial, manoeuvre=manoeuvre, poses=moves, frame_times_s=np.arange(0, duration_s, 0.1))
 
 
 def _write_belt(path: Path) -> None:

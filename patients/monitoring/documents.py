@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from copy import copy
+from datetime import datetime
 from pathlib import PurePath
 
 from django.utils import timezone
@@ -23,8 +24,8 @@ BREATH_COLUMNS = [
 ]  # fmt: skip
 
 
-def _when(moment: object) -> str:
-    return format_date(timezone.localtime(moment), "j F Y, H:i")  # type: ignore[arg-type]
+def _when(moment: datetime) -> str:
+    return format_date(timezone.localtime(moment), "j F Y, H:i")
 
 
 def clock_of(result: MonitoringResult) -> SessionClock:
@@ -53,11 +54,11 @@ def cautions_for(result: MonitoringResult) -> list[str]:
 
 def facts_of(result: MonitoringResult) -> dict[str, str]:
     session = result.session
-    source = f"{session.station}, {session.station.camera}" if session.station else session.get_source_display()
+    source = f"on {session.station}" if session.station else session.get_source_display().lower()
     return {
         "Started": _when(result.started_at) if result.started_at else format_date(session.date, "j F Y"),
         "Length": length_of(result.duration_s),
-        "Source": f"{session.get_kind_display()} ({source[0].lower() + source[1:] if not session.station else source})",
+        "Source": f"{session.get_kind_display()}, {source}",
         "Method": method_label(result.method),
         "Calibration": _when(result.calibration.created_at) if result.calibration else "None used",
         "Operator": str(session.operator or "Not recorded"),
