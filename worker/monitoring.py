@@ -44,7 +44,7 @@ def _traces_of(session: MonitoringSession, job: Job, report: Report) -> MonitorT
         with session.traces.open("rb") as file:
             return MonitorTraces.from_bytes(file.read())
     if session.source != session.Source.UPLOAD:
-        raise Refusal(session.problem if session.problem and session.is_heard else _NOTHING)
+        raise Refusal(session.problem or _NOTHING)
     looked_s = time.monotonic()
 
     def progress(share: float) -> None:

@@ -100,7 +100,13 @@ def settle(session: MonitoringSession) -> None:
     silent_s = (timezone.now() - session.heard_at).total_seconds()
     abandoned = session.source == Source.BROWSER and silent_s > _PATIENCE_S
     if abandoned or session.elapsed_s >= (session.limit_s or 0):
-        end(session, _CUT_OFF[Source(session.source)])
+        end(session, _CUT_OFF[Source(session.source)] if session.traces or session.station else "")
+
+
+def settle_all(patient: Patient) -> None:
+    for session in patient.monitoring_sessions.filter(state__in=MonitoringSession.LIVE):
+        if not session.is_heard:
+            settle(session)
 
 
 @transaction.atomic

@@ -30,8 +30,8 @@ def add_demo_monitoring() -> None:
     bed = bed_scene(13, 200, turns_s=[70], leaves_s=150, distance_m=2.5, size=(256, 192), fps=5)
     _add(patient, "bed.pftr", "sleep", time(14, 0), lambda path: native.write(bed.recording(), path))
     if calibrated := Patient.with_record_number("SIM-001"):
-        quiet = sitting_quietly(random_person(1), Breathing(15, 75, 1, [(38, 52)]), 75)
-        _add(calibrated, "seated.pftr", "auto", time(10, 30), lambda path: native.write(quiet.recording(), path))
+        quiet = sitting_quietly(random_person(1), Breathing(15, 60, 1, [(30, 43)]), 60)
+        _add(calibrated, "seated.pftr", "torso-model", time(10, 30), lambda path: native.write(quiet.recording(), path))
     _add(patient, "night-belt.csv", "auto", time(22, 45), _write_belt)
 
 
@@ -52,7 +52,7 @@ def sitting_quietly(person: SimulatedPerson, breathing: Breathing, duration_s: f
     quiet_l = person.lungs.tidal_l * breathing.at(np.arange(0, duration_s, 1 / RATE_HZ))
     manoeuvre = Manoeuvre(np.r_[quiet_l, trial.manoeuvre.air_l], len(quiet_l) + trial.manoeuvre.effort_start)
     moves = poses(person, manoeuvre, "svc", 0.1, np.random.default_rng(person.seed))
-    return replace(trial, manoeuvre=manoeuvre, poses=moves, frame_times_s=np.arange(0, duration_s, 0.1))
+    return replace(trial, manoeuvre=manoeuvre, poses=moves, frame_times_s=np.arange(0, duration_s, 1 / 30))
 
 
 def _write_belt(path: Path) -> None:

@@ -62,9 +62,14 @@ class CameraSocket(StaffSocket):
     _session: MonitoringSession
     _taken_s = -math.inf
 
-    async def watch(self) -> None:
+    async def connect(self) -> None:
         self._saving = asyncio.Lock()
-        self._follower = follower = await database_sync_to_async(self._claim)()
+        self._follower = await database_sync_to_async(self._claim)()
+        await super().connect()
+
+    async def watch(self) -> None:
+        if (follower := self._follower) is None:
+            raise PermissionError
         saved_s = time.monotonic()
         while await database_sync_to_async(self._goes_on)():
             news = {"live": await sync_to_async(follower.news, thread_sensitive=False)()}
@@ -76,7 +81,7 @@ class CameraSocket(StaffSocket):
         await asyncio.shield(self._save(ending=True))
         await self.close()
 
-    def _claim(self) -> Follower:
+    def _claim(self) -> Follower | None:
         """A page that lost its connection carries on from the last checkpoint, in whichever web process."""
         mine = MonitoringSession.objects.filter(
             pk=self.scope["url_route"]["kwargs"]["pk"],
@@ -85,7 +90,7 @@ class CameraSocket(StaffSocket):
             operator=self.scope["user"].pk,
         )
         if not mine.update(channel=self.channel_name, heard_at=timezone.now()):
-            raise PermissionError
+            return None
         self._session = mine.get()
         if not self._session.traces:
             return Follower(self._session.method)

@@ -103,7 +103,6 @@ class FileSocket(AsyncJsonWebsocketConsumer):
         file.close()
         self._path.unlink(missing_ok=True)
         if whole and session and (outcome := self._heading.get("outcome")):
-            session.set(heard_at=timezone.now())
             control.end(session, str(outcome["problem"]))
         return whole
 

@@ -3,6 +3,7 @@ from django.db.models import QuerySet
 
 from breathing.report.monitoring_words import length_of, method_label
 from patients.models import Patient
+from patients.monitoring.control import settle_all
 
 register = template.Library()
 register.filter("length_of", length_of)
@@ -11,6 +12,7 @@ register.filter("method_label", method_label)
 
 @register.simple_tag
 def monitoring_sessions(patient: Patient) -> QuerySet:
+    settle_all(patient)  # nothing else would notice a camera's computer that has gone for good
     return patient.monitoring_sessions.select_related("result", "job").defer("result__stored", "first_picture")
 
 

@@ -40,7 +40,7 @@ def open_source(camera: str) -> Iterator[Source]:
             yield Source(video.pictures)
     elif kind == "simulated":
         pauses = [(at_s, at_s + 14.0) for at_s in range(70, _SCENE_S, 240)]
-        scene = seated_scene(15, _SCENE_S, pauses=pauses, distance_m=1.5, size=(320, 264), fps=KEPT_FRAMES_PER_S)
+        scene = seated_scene(15, _SCENE_S, pauses=pauses, distance_m=1.2, size=(320, 264), fps=15, noise_mm=0.5)
         endless = (Frame(n * _SCENE_S + one.time_s, one.depth) for n in count() for one in scene.recording().frames)
         yield Source(paced(endless), scene.intrinsics, simulated=True)
     else:
