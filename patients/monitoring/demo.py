@@ -31,7 +31,7 @@ def add_demo_monitoring() -> None:
     _add(patient, "bed.pftr", "sleep", time(14, 0), lambda path: native.write(bed.recording(), path))
     if calibrated := Patient.with_record_number("SIM-001"):
         quiet = sitting_quietly(random_person(1), Breathing(15, 60, 1, [(30, 43)]), 60)
-        _add(calibrated, "seated.pftr", "torso-model", time(10, 30), lambda path: native.write(quiet.recording(), path))
+        _add(calibrated, "seated.pftr", "auto", time(10, 30), lambda path: native.write(quiet.recording(), path))
     _add(patient, "night-belt.csv", "auto", time(22, 45), _write_belt)
 
 
@@ -46,13 +46,15 @@ def _add(patient: Patient, name: str, method: str, start: time, write: Callable[
             add_upload(patient, File(file, name), kind=kind_of(path), method=method, **about)
 
 
-def sitting_quietly(person: SimulatedPerson, breathing: Breathing, duration_s: float) -> SimulatedTrial:
+def sitting_quietly(
+    person: SimulatedPerson, breathing: Breathing, duration_s: float, fps: float = 30
+) -> SimulatedTrial:
     """The body that was calibrated, filmed only during the quiet breathing before a slow manoeuvre."""
     trial = simulate_trial(person, "svc", 99, lens=SMALL_CAMERA)
     quiet_l = person.lungs.tidal_l * breathing.at(np.arange(0, duration_s, 1 / RATE_HZ))
     manoeuvre = Manoeuvre(np.r_[quiet_l, trial.manoeuvre.air_l], len(quiet_l) + trial.manoeuvre.effort_start)
     moves = poses(person, manoeuvre, "svc", 0.1, np.random.default_rng(person.seed))
-    return replace(trial, manoeuvre=manoeuvre, poses=moves, frame_times_s=np.arange(0, duration_s, 1 / 30))
+    return replace(trial, manoeuvre=manoeuvre, poses=moves, frame_times_s=np.arange(0, duration_s, 1 / fps))
 
 
 def _write_belt(path: Path) -> None:

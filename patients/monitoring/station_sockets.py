@@ -16,6 +16,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from patients.capture.station_sockets import token_hash_in
+from patients.models import Station
 from patients.models.monitoring import MonitoringSession
 from patients.monitoring import control
 from patients.monitoring.limits import MOST_BYTES
@@ -61,7 +62,10 @@ class FileSocket(AsyncJsonWebsocketConsumer):
         route = self.scope["url_route"]["kwargs"]
         self._field = route["field"]
         self._mine = _sessions_of(self.scope).filter(submission=route["submission"])
-        await (self.accept() if self._field in MOST_BYTES and await self._mine.aexists() else self.close())
+        paired = Station.objects.filter(token_hash=token_hash_in(self.scope) or "").exclude(paired_at=None)
+        others = MonitoringSession.objects.filter(submission=route["submission"]).exclude(station__in=paired)
+        allowed = self._field in MOST_BYTES and await paired.aexists() and not await others.aexists()
+        await (self.accept() if allowed else self.close())
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None, **kwargs: Any) -> None:
         try:
@@ -80,9 +84,10 @@ class FileSocket(AsyncJsonWebsocketConsumer):
 
     async def _begin(self, heading: dict[str, Any]) -> None:
         self._heading, self._bytes = heading, int(heading["bytes"])
-        session = await self._mine.aget()
-        if self._bytes > MOST_BYTES[self._field] or (self._field == "recording" and not session.keep_frames):
-            return await self.send_json({"done": True})
+        session = await self._mine.afirst()
+        unwanted = self._bytes > MOST_BYTES[self._field]
+        if session is None or unwanted or (self._field == "recording" and not session.keep_frames):
+            return await self.send_json({"done": True})  # so that the station deletes it, as for an erased patient
         (folder := settings.DATA_DIR / "monitoring").mkdir(exist_ok=True)
         self._path: Path = folder / f"{session.submission}.{self._field}"
         self._path.touch(mode=0o600)

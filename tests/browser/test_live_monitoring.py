@@ -66,7 +66,7 @@ def test_known_rates_are_measured_live_while_the_server_restarts(page, tmp_path)
         for key in ("ArrowUp", "ArrowUp"):
             page.keyboard.press(key)
         press(page, "Start monitoring")
-        expect(page.locator("#live-words")).to_have_text("Breathing.")
+        expect(page.locator("#live-words")).to_contain_text("Breathing")
         assert int(page.locator("#live-rate").inner_text()) == pytest.approx(SHIRT_PER_MIN, abs=1)
         press(page, "Stop and measure")
         expect(page.get_by_role("link", name="Download PDF report")).to_be_visible()
@@ -77,7 +77,7 @@ def test_known_rates_are_measured_live_while_the_server_restarts(page, tmp_path)
         ]
 
         page.goto(night)
-        expect(page.locator("#live-words")).to_have_text("Breathing.")
+        expect(page.locator("#live-words")).to_contain_text("Breathing")
         press(page, "Stop and measure")
         expect(page.get_by_role("link", name="Download PDF report")).to_be_visible()
         assert float(shown(page, "rate")) == pytest.approx(STATION_PER_MIN, abs=0.5)

@@ -94,6 +94,11 @@ def test_a_station_reaches_only_its_own_session_and_learns_nothing_of_the_patien
     assert send_traces(session, 60, garbled=True)[-1] == {"done": False}
     frames = f"/ws/station/monitoring/{session.submission}/recording/"
     assert converse(frames, bearer(), {"bytes": 9}) == [{"done": True}]  # they were not asked for
+    erased = f"/ws/station/monitoring/{uuid.uuid4()}/traces/"
+    assert (converse(erased, bearer(), {"bytes": 9}), converse(erased, bearer("y" * 40))) == (
+        [{"done": True}],
+        "refused",
+    )
     session.refresh_from_db()
     assert not (session.traces or session.recording)
 

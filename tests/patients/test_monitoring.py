@@ -164,8 +164,8 @@ def test_a_turn_and_an_empty_bed_are_marked(upload, nurse, tmp_path):
 
 def test_a_calibration_adds_volumes_with_intervals_and_an_old_one_a_caution(upload, add, nurse, tmp_path):
     person = random_person(0)
-    native.write(sitting_quietly(person, Breathing(15, 32, unevenness=0), 32).recording(), tmp_path / "quiet")
-    session = upload((tmp_path / "quiet").read_bytes(), date_year=2024, method="torso-model")
+    native.write(sitting_quietly(person, Breathing(15, 32, unevenness=0), 32, fps=10).recording(), tmp_path / "quiet")
+    session = upload((tmp_path / "quiet").read_bytes(), date_year=2024)
     assert "95% interval" not in nurse.get(session.get_absolute_url()).text
     add("svc", support.recording_bytes(0, "svc", 0), support.simulated(0, "svc", 0).spirometer_csv())
     assert "Measure again" in nurse.get(session.get_absolute_url()).text

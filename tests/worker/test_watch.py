@@ -5,7 +5,7 @@ import os
 import threading
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 
@@ -45,7 +45,7 @@ def run(monkeypatch):
             yield from pictures()
             then(stopping)
 
-        monkeypatch.setattr(watch_frames, "open_webcam", contextmanager(lambda number: iter([Video(delivered())])))
+        monkeypatch.setattr(watch_frames, "open_webcam", lambda number: nullcontext(Video(delivered())))
         one.obey(one.order)
         one.run("webcam", stopping)
         return MonitorTraces.from_bytes(one.traces_path.read_bytes())
@@ -89,7 +89,7 @@ def test_after_a_long_break_it_ends_with_what_it_has(run, tmp_path):
     os.utime(first.traces_path, (time.time() - 601,) * 2)
     (second,) = Watch.left_over(tmp_path)
     assert "ended early" in second.order["outcome"]["problem"]
-    assert second.traces_path.exists()
+    assert MonitorTraces.from_bytes(second.checkpoint).time_s[-1] > 35
 
 
 def test_an_unplugged_camera_shows_no_rate_and_is_tried_again(run, tmp_path, monkeypatch):
@@ -112,9 +112,11 @@ def test_an_unplugged_camera_shows_no_rate_and_is_tried_again(run, tmp_path, mon
 def test_a_late_order_or_too_small_a_disk_records_nothing(changes, words, tmp_path):
     (stopping := threading.Event()).set()
     lent = []
-    watch_link.WatchLink("webcam", tmp_path, lambda path: pytest.fail("no server"), lent.append, stopping)._obey(
-        order(**changes)
-    )
+
+    def unreachable(path):
+        raise ConnectionRefusedError
+
+    watch_link.WatchLink("webcam", tmp_path, unreachable, lent.append, stopping)._obey(order(**changes))
     (left,) = Watch.left_over(tmp_path / "monitoring")
     assert words in left.order["outcome"]["problem"]
     assert lent == []

@@ -36,7 +36,7 @@ class Watch:
             folder / f"{self.id}.{suffix}" for suffix in ("json", "traces", "frames")
         )
         self.ended = threading.Event()
-        self.checkpoints = 0
+        self.checkpoint = b""  # the latest traces, which can still be sent if the disk is full
         self._noting = threading.Lock()
         self._problem = ""
         self._latest: tuple[Any, Any] | None = None
@@ -49,20 +49,22 @@ class Watch:
     def left_over(cls, folder: Path) -> list[Self]:
         found = []
         for path in folder.glob("*.json"):
-            with suppress(OSError, ValueError, KeyError, Refusal):  # not ours
+            with suppress(OSError, ValueError, KeyError):  # not ours
                 watch = cls(folder, json.loads(path.read_text()))
                 watch._recover()
                 found.append(watch)
         return found
 
     def _recover(self) -> None:
+        earlier = None
+        with suppress(OSError, Refusal):  # the server's last checkpoint then stands
+            earlier = MonitorTraces.from_bytes(content := self.traces_path.read_bytes())
+            self.checkpoint = content
         if "outcome" in self.order:
             return self.ended.set()
-        kept = self.traces_path.exists()
-        if time.time() - (self.traces_path if kept else self.order_path).stat().st_mtime > _RESUMED_WITHIN_S:
+        if time.time() - (self.traces_path if earlier else self.order_path).stat().st_mtime > _RESUMED_WITHIN_S:
             self.end(_DIED)
-        elif kept:
-            self._follower = Follower(self.order["method"], MonitorTraces.from_bytes(self.traces_path.read_bytes()))
+        self._follower = Follower(self.order["method"], earlier)
 
     @property
     def elapsed_s(self) -> float:
@@ -95,7 +97,7 @@ class Watch:
                 self._follow(camera, keeper, stopping)
         except Exception:
             logger.exception("A monitoring session broke off.")
-            self._problem, self.order["stop"] = _BROKEN, True
+            self._problem = _BROKEN
         done.set()
         saver.join()
         self._save()
@@ -134,8 +136,8 @@ class Watch:
 
     def _save(self) -> None:
         if traces := self._follower.traces():
-            _write(self.traces_path, traces.to_bytes())
-            self.checkpoints += 1
+            self.checkpoint = traces.to_bytes()
+            _write(self.traces_path, self.checkpoint)
 
     def end(self, problem: str) -> None:
         self.order["outcome"] = {"problem": problem}

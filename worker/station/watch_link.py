@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import logging
 import shutil
 import threading
 import time
@@ -10,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import ClientConnection
@@ -24,6 +25,7 @@ _REPLY_S, _STORED_S = 30, 3600
 _FRESH_S = 15
 _CHUNK_BYTES = 512 * 1024
 _NOT_STARTED = "The station was not reachable when Start was pressed, so nothing was recorded. Start again."
+logger = logging.getLogger(__name__)
 
 Connect = Callable[[str], ClientConnection]
 Lend = Callable[[Callable[[], None]], None]  # runs a task on the camera's thread, with the camera closed
@@ -41,8 +43,11 @@ class WatchLink:
         for watch in Watch.left_over(self._folder):
             self._take(watch)
         while not self._stopping.is_set():
-            with suppress(OSError, WebSocketException), self._connect("monitoring/") as socket:
-                self._converse(socket)
+            try:
+                with suppress(OSError, WebSocketException), self._connect("monitoring/") as socket:
+                    self._converse(socket)
+            except Exception:  # without this thread, nobody could stop the night
+                logger.exception("The live news of a monitoring session could not be made.")
             self._stopping.wait(_RETRY_S)
 
     def _converse(self, socket: ClientConnection) -> None:
@@ -86,18 +91,18 @@ class WatchLink:
 
     def _deliver(self, watch: Watch) -> None:
         """Checkpoints while it runs, in case the station never returns. Then the traces, and last the frames."""
-        sent, due_s = 0, 0.0
+        sent, due_s = b"", 0.0
         while not watch.ended.wait(_RETRY_S):
             if self._stopping.is_set():
                 return
-            checkpoint = watch.checkpoints
-            if checkpoint > sent and time.monotonic() > due_s and self._send(watch, "traces", watch.traces_path):
+            checkpoint = watch.checkpoint
+            if checkpoint != sent and time.monotonic() > due_s and self._send(watch, "traces"):
                 sent, due_s = checkpoint, time.monotonic() + min(watch.elapsed_s / 60, 300)
         if not watch.order.get("delivered"):
-            if not self._send_until_stored(watch, "traces", watch.traces_path, watch.order["outcome"]):
+            if not self._send_until_stored(watch, "traces", watch.order["outcome"]):
                 return
             watch.delivered()
-        if not watch.frames_path.exists() or self._send_until_stored(watch, "recording", watch.frames_path):
+        if not watch.frames_path.exists() or self._send_until_stored(watch, "recording"):
             watch.remove()
 
     def _send_until_stored(self, *what: Any) -> bool:
@@ -108,10 +113,14 @@ class WatchLink:
             wait_s = min(1.5 * wait_s, 30)
         return True
 
-    def _send(self, watch: Watch, field: str, path: Path, outcome: dict[str, Any] | None = None) -> bool:
+    def _send(self, watch: Watch, field: str, outcome: dict[str, Any] | None = None) -> bool:
         address = f"monitoring/{watch.id}/{field}/"
-        with suppress(OSError, WebSocketException), _opened(path, field) as file, self._connect(address) as socket:
-            sha256 = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
+        with (
+            suppress(OSError, WebSocketException),
+            watch.frames_path.open("rb") if field == "recording" else io.BytesIO(watch.checkpoint) as file,
+            self._connect(address) as socket,
+        ):
+            sha256 = hashlib.file_digest(file, "sha256").hexdigest()
             socket.send(json.dumps({"bytes": file.seek(0, 2), "sha256": sha256, "outcome": outcome}))
             if (answer := json.loads(socket.recv(_REPLY_S)))["done"]:
                 return True
@@ -120,8 +129,3 @@ class WatchLink:
                 socket.send(chunk)
             return json.loads(socket.recv(_STORED_S))["done"]
         return False
-
-
-def _opened(path: Path, field: str) -> IO[bytes]:
-    """Traces are read at once, since the next checkpoint replaces their file."""
-    return path.open("rb") if field == "recording" else io.BytesIO(path.read_bytes() if path.exists() else b"")

@@ -51,6 +51,7 @@ function drawCurve(live) {
 function wordsFor(live) {
   if (live.paused_s) return ["Pause in chest movement, of 10 s or more. Look at the patient.", true];
   if (live.state === "no signal" && live.part_s < WINDOW_S + 5) return ["Measuring. The first rate takes about 30 seconds.", false];
+  if (live.rate_per_min && live.confidence < 0.5) return ["Breathing, but the breaths are unclear or uneven. Count the rate yourself too.", false];
   return [STATES[live.state], live.state === "no signal"];
 }
 
@@ -73,8 +74,10 @@ export function watch(session, picker, onNews = () => {}, onEnd = () => {}) {
   }, 500);
   keepSocket(`/ws/monitoring/${session.id}/`, (message) => {
     if (message.type === "news") {
-      if (message.live) heard = performance.now();
-      if (message.live) show(message.live);
+      if (message.live) {
+        heard = performance.now();
+        show(message.live);
+      }
       picker.showRegion(message.live?.region);
       return onNews(message);
     }
