@@ -17,6 +17,7 @@ from pft import startup
 
 Migration = tuple[str, str]  # an app, and a name
 _UPGRADE_LOCK = 0x706674
+_BACKUPS_KEPT = 2
 
 
 @contextmanager
@@ -86,5 +87,8 @@ def upgrade() -> None:
             write_archive(path, with_files=False)
             print(f"The database was backed up to {path}, and is being upgraded.", file=sys.stderr, flush=True)
         call_command("migrate", verbosity=0)
+        # Only once it has worked, so that repeated failures never push out the copy from before the first.
+        for older in sorted(settings.UPGRADE_BACKUP_DIR.glob("before-*"), key=os.path.getmtime)[:-_BACKUPS_KEPT]:
+            older.unlink()
     finally:
         connection.close()

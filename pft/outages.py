@@ -12,7 +12,7 @@ from django.core.signals import got_request_exception
 from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest
 
-from patients.status.readings import RESERVE_BYTES
+from patients.status.readings import RESERVE_BYTES, disk_has_room
 from pft.middleware import Application, Scope
 
 _FULL = (
@@ -37,7 +37,7 @@ def _explain(error: BaseException | None) -> tuple[int, str] | None:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         return _FULL if full else _NO_BUCKET if error.errno == errno.EREMOTE else None
     if isinstance(error, OperationalError | InterfaceError):
-        return _FULL if "is full" in str(error) or "No space" in str(error) else _NO_DATABASE
+        return _FULL if "No space" in str(error) or not disk_has_room() else _NO_DATABASE
     return None
 
 

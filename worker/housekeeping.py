@@ -7,12 +7,11 @@ from datetime import timedelta
 from pathlib import Path
 
 from django.conf import settings
-from django.core.management import call_command
 from django.db import connection
 from django.db.models.functions import Now
 
-from patients.models import HeldFile
 from patients.models.operations import Chore, Worker
+from patients.privacy.retention import housekeep
 
 EVERY = timedelta(hours=1)
 _ABANDONED = timedelta(days=1)
@@ -23,25 +22,20 @@ logger = logging.getLogger(__name__)
 def keep_house() -> None:
     """Each step is tried whatever became of the others, and the status page names those that failed."""
     failed = []
-    for step in (_drop_abandoned, _drop_upgrade_backups):
+    for task, step in {"apply the retention period": housekeep, "remove leftovers": _drop_leftovers}.items():
         try:
             step()
         except Exception:
             logger.exception("Housekeeping failed.")
-            failed.append(step.__name__.strip("_").replace("_", " "))
+            failed.append(task)
     problem = f"Housekeeping could not {' or '.join(failed)}. See the worker's log." if failed else ""
     Chore.objects.filter(name=Chore.HOUSEKEEPING).update(problem=problem)
     connection.close()
 
 
-def _drop_abandoned() -> None:
-    call_command("clearsessions")
-    HeldFile.drop_abandoned()
+def _drop_leftovers() -> None:
     Worker.objects.filter(seen_at__lt=Now() - _ABANDONED).delete()
     _drop_older(settings.FILE_UPLOAD_TEMP_DIR, "*", _ABANDONED)
-
-
-def _drop_upgrade_backups() -> None:
     _drop_older(settings.UPGRADE_BACKUP_DIR, "before-*", _UPGRADE_SETTLED)
 
 

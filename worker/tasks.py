@@ -61,6 +61,8 @@ def work(lane: str, name: str) -> None:
 
     def look() -> None:
         with busy:
+            # Any that still names this worker ended while the database could not be told.
+            _despite_the_database(partial(leases.release_all, name))
             _despite_the_database(partial(run_jobs, lane, name))
 
     def say_present() -> None:

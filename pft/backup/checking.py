@@ -52,10 +52,12 @@ def check(progress: Callable[[float], None] = lambda share: None) -> Findings:
 def _database_faults(models: dict[str, tables.Model]) -> Iterator[str]:
     with connection.cursor() as cursor:
         if connection.vendor == "sqlite":
-            for (fault,) in cursor.execute("PRAGMA integrity_check(20)").fetchall():
+            cursor.execute("PRAGMA integrity_check(20)")
+            for (fault,) in cursor.fetchall():
                 if fault != "ok":
                     yield f"The database is damaged: {' '.join(fault.split())}. Restore a backup."
-            for table, row, parent, _ in cursor.execute("PRAGMA foreign_key_check").fetchall():
+            cursor.execute("PRAGMA foreign_key_check")
+            for table, row, parent, _ in cursor.fetchall():
                 yield f"Row {row} of {table} belongs to a row of {parent} that is gone. Restore a backup."
         for table in map(connection.ops.quote_name, models):
             # PostgreSQL holds its own constraints, and finds a damaged page on reading it.

@@ -37,6 +37,12 @@ def restore(path: Path, progress: Callable[[float], None] = lambda share: None) 
     return manifest
 
 
+def _check_keys(when: str) -> None:
+    """Rows point at each other, so they are checked together. But PostgreSQL alters no table with checks to come."""
+    if connection.vendor == "postgresql":
+        connection.cursor().execute(f"SET CONSTRAINTS ALL {when}")
+
+
 class _Restore:
     def __init__(
         self,
@@ -119,19 +125,16 @@ class _Restore:
             graph = executor.loader.graph
             executor.migrate([key for key in migrations if not graph.node_map[key].children & set(migrations)])
             with transaction.atomic():
+                _check_keys("DEFERRED")
                 self._load(models)
             self._copy_files(models)
             for name in archive.SECRET_NAMES:
                 if name == startup.SECRET_KEY_NAME or archive.SECRETS + name in self._zip.namelist():
                     (self._folder / name).parent.mkdir(mode=0o700, exist_ok=True)
                     startup.write_secret(self._folder / name, self._zip.read(archive.SECRETS + name).decode())
-            self._migrate_onwards()
+            _check_keys("IMMEDIATE")
+            call_command("migrate", verbosity=0)
         connection.close()
-
-    def _migrate_onwards(self) -> None:
-        if connection.vendor == "postgresql":  # it alters no table whose rows still await their checks
-            connection.cursor().execute("SET CONSTRAINTS ALL IMMEDIATE")
-        call_command("migrate", verbosity=0)
 
     def _load(self, models: dict[str, tables.Model]) -> None:
         listed = self._manifest["tables"]

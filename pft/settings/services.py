@@ -39,8 +39,11 @@ ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *env.list("PFT_ALLOWED_HOSTS
 _database: dict[str, Any] = {
     "ENGINE": "django.db.backends.sqlite3",
     "NAME": DATA_DIR / startup.SQLITE_NAME,
-    # Without IMMEDIATE, a second writer fails at once instead of waiting its turn.
-    "OPTIONS": {"transaction_mode": "IMMEDIATE", "timeout": 30, "init_command": "PRAGMA journal_mode=WAL"},
+    "OPTIONS": {
+        "transaction_mode": "IMMEDIATE",  # or a second writer fails at once instead of waiting its turn
+        "timeout": 30,
+        "init_command": "PRAGMA journal_mode=WAL; PRAGMA secure_delete=ON",  # an erased patient leaves no free page
+    },
 }
 if _url := _address("DATABASE_URL", "postgres://user:password@host/name", "postgres", "postgresql"):
     _needs("DATABASE_URL", "hospital", "psycopg", "psycopg_pool")
@@ -107,6 +110,6 @@ LOGGING = {
     },
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {"django.request": {"level": "ERROR"}, "psycopg.pool": {"level": "ERROR"}}
+    "loggers": {"django.request": {"level": "ERROR"}, "psycopg": {"level": "ERROR"}}
     | {package: {"level": _level} for package in ("pft", "worker", "patients")},
 }

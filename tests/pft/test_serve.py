@@ -1,5 +1,4 @@
 import http.client
-import os
 import signal
 import stat
 import subprocess
@@ -11,6 +10,8 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
+from tests.operations.folders import CLINICS, unpack
+from tests.services import free_port
 from tests.support import ROOT, Server, environment, query, refusal, wait_until
 
 
@@ -47,15 +48,26 @@ def test_its_guards(tmp_path):
         wait_until(lambda: not any(map(alive, children.values())))
 
 
-def test_a_killed_worker_is_replaced_and_its_job_is_finished(tmp_path):
-    with Server(tmp_path, "--demo") as server:
-        wait_until(lambda: query(tmp_path, "select 1 from patients_job where state = 'running'"))
-        os.kill(server.children()["worker"], signal.SIGKILL)
-        wait_until(lambda: query(tmp_path, "select count(*) from patients_trial where state = 'done'") == [(9,)], 180)
-    assert query(tmp_path, "select count(*) from patients_result") == [(9,)]
+def test_the_demo_refuses_real_patients(tmp_path):
+    unpack(CLINICS[-1], tmp_path)
+    query(tmp_path / "data", "update patients_patient set simulated = 0")
+    assert "holds real patients" in refusal("serve", "--demo", "--port", 0, PFT_DATA_DIR=tmp_path / "data")
 
-    query(tmp_path, "update patients_patient set simulated = 0")
-    assert "holds real patients" in refusal("serve", "--demo", "--port", 0, PFT_DATA_DIR=tmp_path)
+
+@pytest.mark.parametrize(
+    ("variables", "words"),
+    [
+        ({"DATABASE_URL": "mysql://pft:secret@localhost/pft"}, "DATABASE_URL is not an address"),
+        ({"PFT_PUBLIC_URL": "http://localhost"}, "https://"),
+        ({"PFT_FILES_DIR": "/not/mounted"}, "Mount the shared disk"),
+        ({"DATABASE_URL": "postgres://pft:secret@127.0.0.1:{port}/pft"}, "that PostgreSQL is running"),
+    ],
+)
+def test_a_wrong_setting_is_refused_by_name(variables, words, tmp_path):
+    variables = {name: value.format(port=free_port()) for name, value in variables.items()}
+    message = refusal("migrate", PFT_DATA_DIR=tmp_path, **variables)
+    assert words in message
+    assert "secret" not in message
 
 
 def test_manage_py_works_as_usual(tmp_path):

@@ -1,0 +1,113 @@
+"""Twenty staff browse a real server, while two stations capture and the queue never empties."""
+
+import itertools
+import random
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from http.client import HTTPException
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pft.benchmark import clinic
+from pft.benchmark.client import StaffClient
+from pft.benchmark.clinic import Row, row, running, wait_for
+from pft.web import claim_port
+
+if TYPE_CHECKING:
+    from patients.models import Session, Station
+
+_STAFF, _STATIONS, _QUEUED = 20, 2, 100
+_READING_S = (1, 5)  # between one page and the next
+
+
+def run() -> list[Row]:
+    with clinic.place() as variables, ExitStack() as stack:
+        clinic.open_clinic(variables)
+        from patients.models import Capture, Job, Trial
+
+        replay, pair = clinic.stored_pair()
+        clinic.queue_up(1, pair)
+        url = f"http://127.0.0.1:{(port := claim_port('127.0.0.1', 0))}"
+        stack.enter_context(running("serve", "--port", port, "--camera", "none"))
+        stations = [_start_station(stack, url, replay, number) for number in range(_STATIONS)]
+        clients = [StaffClient(url, sessionid=clinic.login_cookie(f"staff-{n}")) for n in range(_STAFF + _STATIONS)]
+        wait_for("a first result", lambda: not Job.objects.unfinished().exists())
+        wait_for("the stations", lambda: all(_is_ready(station) for station in stations))
+        trial = Trial.objects.get()
+        pages = ["/", "/search/", *(one.get_absolute_url() for one in (trial, trial.session, trial.session.patient))]
+        sessions = [clinic.new_session() for _ in stations]
+        clinic.queue_up(_QUEUED, pair)
+
+        done, timings_s, errors = threading.Event(), list[float](), list[str]()
+        with ThreadPoolExecutor(len(clients)) as pool:
+            try:
+                tasks = [pool.submit(_browse, client, pages, done, timings_s, errors) for client in clients[:_STAFF]]
+                for seat in zip(clients[_STAFF:], sessions, stations, strict=True):
+                    tasks.append(pool.submit(_capture, *seat, done))
+                ended = Capture.objects.filter(state="stored").exclude(trial__state=Trial.State.QUEUED)
+                wait_for("the captures", lambda: ended.count() == _STATIONS or any(task.done() for task in tasks))
+            finally:
+                done.set()
+            for task in tasks:
+                task.result()
+        captures = list(Capture.objects.all())
+        waits = [job.started_at - job.created_at for job in Job.objects.filter(trial__capture__in=captures)]
+        frames = sum(capture.frames or 0 for capture in captures)
+        return [
+            row(f"{_STAFF} staff: errors in {len(timings_s)} pages", len(errors), "errors", most=0),
+            row(f"Frames dropped, of {frames}", sum(capture.dropped or 0 for capture in captures), "frames", most=0),
+            row("Jobs still waiting at the end", Job.objects.unfinished().count(), "jobs", least=1),
+            row("A page under that load, 95th percentile", 1000 * float(np.percentile(timings_s, 95)), "ms"),
+            row("A capture's wait for the worker, worst", max(waits).total_seconds(), "s"),
+        ]
+
+
+def _start_station(stack: ExitStack, url: str, replay: Path, number: int) -> "Station":
+    from django.utils import timezone
+
+    from patients.models.station import Station, hash_of
+    from worker.station.spool import Spool
+
+    spool = Spool(replay.with_name(f"station-{number}"))
+    station = Station.objects.create(name=f"Room {number}", token_hash=hash_of(spool.token()), paired_at=timezone.now())
+    stack.enter_context(running("station", url, "--camera", f"replay:{replay}", "--folder", spool.folder))
+    return station
+
+
+def _is_ready(station: "Station") -> bool:
+    station.refresh_from_db()
+    return station.status_for() == "ready"
+
+
+def _browse(
+    client: StaffClient, pages: list[str], done: threading.Event, timings_s: list[float], errors: list[str]
+) -> None:
+    client.post("/search/", search="bench")
+    for page in itertools.cycle(random.sample(pages, len(pages))):
+        if done.wait(random.uniform(*_READING_S)):
+            return
+        began_s = time.perf_counter()
+        try:
+            if client.get(page).status != 200:
+                errors.append(page)
+        except (OSError, HTTPException):
+            errors.append(page)
+        timings_s.append(time.perf_counter() - began_s)
+
+
+def _capture(client: StaffClient, session: "Session", station: "Station", done: threading.Event) -> None:
+    """As the capture page does: hold its two sockets open, and press Start once there is a picture."""
+    with (
+        client.socket(f"/ws/sessions/{session.pk}/stations/{station.pk}/") as page,
+        client.socket(f"/ws/patients/{session.patient_id}/progress/"),
+    ):
+        wait_for("a picture", lambda: isinstance(page.recv(60), bytes))
+        form = {"station": station.pk, "test": "fvc", "stage": "pre"}
+        wait_for("Start", lambda: client.post(f"/sessions/{session.pk}/capture/start/", None, **form).status == 200, 60)
+        while not done.is_set():
+            with suppress(TimeoutError):
+                page.recv(0.5)

@@ -1,0 +1,15 @@
+"""A pytest plugin that starts the longest files first, so that the two cores finish together."""
+
+import pytest
+
+# These start real servers and browsers. Elsewhere, a file's size stands in for its time.
+_LONGEST = ("tests/operations/test_hospital", "tests/browser/", "tests/operations/", "tests/pft/", "tests/breathing/")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        place = next((at for at, start in enumerate(_LONGEST) if item.nodeid.startswith(start)), len(_LONGEST))
+        return place, -item.path.stat().st_size, item.path
+
+    items.sort(key=rank)

@@ -1,0 +1,58 @@
+"""Every version must open what the earlier ones stored. scripts/make_fixture.py adds a release's clinic."""
+
+import shutil
+from functools import partial
+
+import pytest
+
+from breathing.version import __version__
+from tests.operations.folders import CLINICS, files_in, succeed, unpack
+from tests.operations.nurse import Nurse, settled
+from tests.support import Server, pdf_text, query, refusal, run
+
+
+def test_this_version_has_left_a_clinic():
+    assert f"{__version__}.tar.xz" in [clinic.name for clinic in CLINICS], "run scripts/make_fixture.py"
+
+
+@pytest.mark.parametrize("clinic", CLINICS, ids=lambda path: path.name)
+def test_an_earlier_data_folder_and_its_backup_open_whole(clinic, tmp_path):
+    expected, folder, restored = unpack(clinic, tmp_path), tmp_path / "data", tmp_path / "restored"
+    succeed("restore", tmp_path / "backup.zip", PFT_DATA_DIR=restored)
+    assert files_in(restored) == files_in(folder)
+    with Server(folder, "--camera", "none") as server:
+        for table, count in expected["rows"].items():
+            if table.startswith("patients_") and count:
+                assert [query(one, f"select count(*) from {table}") for one in (folder, restored)] == [[(count,)]] * 2
+        (nurse := Nurse(server.url)).accepted("/login/", **expected["login"])
+        for page, phrases in expected["pages"].items():
+            reply = nurse.get(page)
+            text = pdf_text(reply.content) if page.endswith(".pdf") else reply.text
+            assert (reply.status, [phrase for phrase in phrases if phrase not in text]) == (200, []), page
+        nurse.accepted("/search/", search="example")
+        assert "SIM-001" in nurse.get("/search/").text
+        nurse.accepted("/trials/3/again/")  # from its stored traces and calibration
+        assert settled(partial(query, folder))[2][0] == "done"
+        assert succeed("check", PFT_DATA_DIR=folder)["problems"] == []
+
+
+def test_an_upgrade_is_backed_up_first_and_that_backup_restores_at_its_own_state(tmp_path):
+    folder, again = tmp_path / "old", tmp_path / "again"
+    assert run("manage", "migrate", "patients", "0001", PFT_DATA_DIR=folder).returncode == 0
+    query(
+        folder,
+        "insert into patients_patient (id, record_number, family_name, given_name, birth_date, sex, "
+        "simulated, search_text, created_at, active_at) "
+        "values (7, 'OLD-1', 'Old', '', '1961-03-04', 'F', 1, 'old old 1', '2026-01-01', '2026-01-01')",
+    )
+    (folder / "files").mkdir()
+    (folder / "files/recording").write_text("frames")
+    assert "backed up to" in run("migrate", PFT_DATA_DIR=folder).stderr
+    shutil.copytree(folder / "files", again / "files")
+    succeed("restore", *(folder / "backups").iterdir(), PFT_DATA_DIR=again)
+    for sql in ("select * from patients_patient", "select app, name from django_migrations order by 1, 2"):
+        assert query(again, sql) == query(folder, sql) != []
+    assert files_in(again) == files_in(folder)
+
+    query(folder, "insert into django_migrations (app, name, applied) values ('patients', '9999_later', '2030-01-01')")
+    assert "later version" in refusal("serve", "--port", 0, PFT_DATA_DIR=folder)
