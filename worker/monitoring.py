@@ -9,6 +9,7 @@ from django.db import transaction
 
 from breathing.errors import Refusal
 from breathing.monitoring import MonitorTraces, analyse, read_input
+from breathing.report.monitoring_words import length_of
 from patients.models import Job
 from patients.models.monitoring import MonitoringResult, MonitoringSession
 from patients.monitoring.control import keep_file
@@ -18,6 +19,8 @@ from patients.storage import local_path
 from worker.leases import Report
 
 _LOOK_UP_S = 1.0
+_MISSED_S = 15
+_SHORT = "The camera gave nothing for {} at the start or end of the session. Repeat it if that time matters."
 _NOTHING = "Nothing was recorded. Check the camera, and start a new session."
 
 
@@ -71,7 +74,9 @@ def _measure(session: MonitoringSession, job: Job, traces: MonitorTraces) -> Non
         if not len(traces.time_s):
             raise Refusal(_NOTHING)
         first_s = float(traces.time_s[0])
-        traces = replace(traces, time_s=traces.time_s - first_s)
+        missed_s = session.limit_s - float(traces.time_s[-1]) + first_s
+        short = [_SHORT.format(length_of(missed_s))] * (missed_s > _MISSED_S and not session.problem)
+        traces = replace(traces, time_s=traces.time_s - first_s, warnings=[*traces.warnings, *short])
     calibration = session.patient.calibration() if traces.seating else None
     found = analyse(traces, calibration.learned if calibration else None)
     with transaction.atomic():

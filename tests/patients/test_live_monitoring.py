@@ -124,6 +124,12 @@ def test_a_station_that_is_cut_off_loses_little_and_nothing_after_stop_is_measur
     assert "could not be reached" not in nurse.get(session.get_absolute_url()).text
 
 
+def test_a_session_that_fell_short_says_by_how_much(station, patient, nurse):
+    send_traces(session := control.start(patient, station, limit_s=300), 62, {"problem": ""})
+    run_jobs()
+    assert "gave nothing for 4 min" in nurse.get(session.get_absolute_url()).text
+
+
 def test_a_session_that_recorded_nothing_says_why(station, patient, nurse):
     session = control.start(patient, station, limit_s=60)
     heading = {"bytes": 0, "sha256": hashlib.sha256().hexdigest(), "outcome": {"problem": "Plug it in."}}

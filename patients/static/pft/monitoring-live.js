@@ -50,7 +50,7 @@ function drawCurve(live) {
 /** The words, and whether they call for attention. */
 function wordsFor(live) {
   if (live.paused_s) return ["Pause in chest movement, of 10 s or more. Look at the patient.", true];
-  if (live.state === "no signal" && live.part_s < WINDOW_S + 5) return ["Measuring. The first rate takes about 30 seconds.", false];
+  if (live.state === "no signal" && live.part_s < WINDOW_S + 5) return ["Measuring. The first rate takes up to 30 seconds.", false];
   if (live.rate_per_min && live.confidence < 0.5) return ["Breathing, but the breaths are unclear or uneven. Count the rate yourself too.", false];
   return [STATES[live.state], live.state === "no signal"];
 }
@@ -61,6 +61,7 @@ function show(live, words = "", attention = false) {
   setText($("live-confidence"), live?.rate_per_min ? live.confidence.toFixed(2) : "–");
   setText($("live-words"), words);
   $("live-words").classList.toggle("attention", attention);
+  $("watch").classList.toggle("silent", !live);
   drawCurve(live);
 }
 
