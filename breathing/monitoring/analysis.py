@@ -96,7 +96,11 @@ def _signal_of(traces: MonitorTraces, from_s: float, smoother: str) -> Signal:
 def _breathing_in(signal: Signal, method: Method, traces: MonitorTraces) -> Monitoring:
     count, usable = len(signal.values), signal.usable
     values = _steadied(signal.values, usable)
-    pace = find_pace(values, usable, signal.top_hz) if usable.sum() >= samples(SHORTEST_S) else None
+    pace = (
+        find_pace(values, usable, signal.top_hz, signal.channels.get("vouched_hz"))
+        if usable.sum() >= samples(SHORTEST_S)
+        else None
+    )
     cycles = pace and find_cycles(values, usable, pace, signal.least)
     breaths: list[Breath] = []
     pauses: list[tuple[int, int]] = []
@@ -146,10 +150,16 @@ def _steadied(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
     values = np.where(spike, middle, values)
     for first, last in runs(~usable):
         before, after = (
-            values[part][usable[part]] for part in (np.s_[max(0, first - 80) : first], np.s_[last : last + 80])
+            values[part][usable[part]] for part in (np.s_[max(0, first - 120) : first], np.s_[last : last + 120])
         )
+        # The edge of a stir is often not flagged, so hold it within the range of the breaths beside it.
+        for edge, beside in ((np.s_[max(0, first - 20) : first], before[:-20]), (np.s_[last : last + 20], after[20:])):
+            if len(beside) > 40:
+                values[edge] = values[edge].clip(
+                    beside.min() - 0.2 * np.ptp(beside), beside.max() + 0.2 * np.ptp(beside)
+                )
         if len(before) and len(after):
-            values[last:] -= after.mean() - before.mean()
+            values[last:] -= np.median(after) - np.median(before)
     return bridged(np.where(usable, values, np.nan))
 
 

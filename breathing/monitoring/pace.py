@@ -33,8 +33,10 @@ class Pace(NamedTuple):
     doubled: np.ndarray  # each breath has two humps
 
 
-def find_pace(values: np.ndarray, usable: np.ndarray, top_hz: float) -> Pace | None:
-    """None if there is no breathing anywhere."""
+def find_pace(
+    values: np.ndarray, usable: np.ndarray, top_hz: float, vouched_hz: np.ndarray | None = None
+) -> Pace | None:
+    """None if there is no breathing anywhere. `vouched_hz` is a rhythm that the method saw in the frames themselves."""
     chances = np.log(max(1.0, usable.sum() * STEP_S / 60))  # a longer recording gives noise more of them
     hz, best = np.full(len(values), np.nan), np.full(len(values), -np.inf)
     needed = _LIKENESS_NEEDED + chances
@@ -50,7 +52,11 @@ def find_pace(values: np.ndarray, usable: np.ndarray, top_hz: float) -> Pace | N
             continue
         alike = np.isfinite(hz[part])
         middle = start + samples(_HOP_S / 2)
-        if rhythm := _by_spectrum(values, middle, top_hz, _SPECTRUM_NEEDED + 1.5 * chances, alike.all()):
+        rhythm = _by_spectrum(values, middle, top_hz, _SPECTRUM_NEEDED + 1.5 * chances, alike.all())
+        if not rhythm and vouched_hz is not None and np.isfinite(vouched_hz[part]).mean() > 0.3:
+            near = find_rhythm(_around(values, middle, 30), top_hz)
+            rhythm = near if abs(near.hz / np.nanmedian(vouched_hz[part]) - 1) < 0.15 and near.hint > 2 else None
+        if rhythm:
             faint[part] = rhythm.clarity < _FAINT_CLARITY and not (
                 alike.all() and _stands_out(_around(values, middle, 30), float(hz[part].mean()))
             )

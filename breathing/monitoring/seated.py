@@ -98,7 +98,7 @@ class Seated(Sampler):
         }
 
 
-def _running_mean(values: np.ndarray, signal: Signal) -> np.ndarray:
+def running_mean(values: np.ndarray, signal: Signal) -> np.ndarray:
     return ndimage.uniform_filter1d(values * signal.usable, samples(_CONTEXT_S), mode="constant")
 
 
@@ -106,8 +106,8 @@ def without_posture(signal: Signal) -> Signal:
     """Take from the swelling what still follows the shoulders, as when the hinge is not where the model has it."""
     posture, swelling = (bridged(signal.channels[name]) for name in ("posture_mm", "swelling_mm"))
     lean, breath = breathing_band(posture), breathing_band(swelling)
-    lean_mm2, breath_mm2 = _running_mean(lean**2, signal), _running_mean(breath**2, signal)
-    leak = (_running_mean(lean * breath, signal) / (lean_mm2 + 1e-6)).clip(-_MOST_LEAK, _MOST_LEAK)
+    lean_mm2, breath_mm2 = running_mean(lean**2, signal), running_mean(breath**2, signal)
+    leak = (running_mean(lean * breath, signal) / (lean_mm2 + 1e-6)).clip(-_MOST_LEAK, _MOST_LEAK)
     leak *= (lean_mm2 / (breath_mm2 + 1e-6) / 3 - 0.5).clip(0, 1)  # shoulders that move less are only breathing
     swelling -= np.cumsum(leak * np.diff(posture, prepend=posture[0]))
     least = np.maximum(signal.least, 0.025 * swing(lean, 10))
@@ -125,8 +125,8 @@ def checked_against_posture(signal: Signal) -> Signal:
     )
 
     def shared(other: np.ndarray) -> np.ndarray:
-        powers = _running_mean(own**2, signal) * _running_mean(other**2, signal)
-        return _running_mean(own * other, signal) ** 2 / (np.abs(powers) + 1e-12)
+        powers = running_mean(own**2, signal) * running_mean(other**2, signal)
+        return running_mean(own * other, signal) ** 2 / (np.abs(powers) + 1e-12)
 
     rocking = (
         (shared(lean) > 0.4)

@@ -66,7 +66,7 @@ def _may_hide_a_breath(cycles: Cycles, pace: Pace, top: int, next_top: int) -> b
         return True
     reach = samples(0.35 * period_s)
     calmest = swing(cycles.curve[top:next_top], 0.7 * period_s)[reach:-reach].min()
-    return bool(pace.faint[top] or calmest > 0.2 * cycles.usual[top] or cycles.usual[top] < 10 * cycles.noise[top])
+    return bool(pace.faint[top] or calmest > 0.1 * cycles.usual[top] or cycles.usual[top] < 10 * cycles.noise[top])
 
 
 def _foot(curve: np.ndarray, top: int, next_top: int) -> int:

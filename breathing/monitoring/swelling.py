@@ -12,7 +12,7 @@ from breathing.chest import Chest
 from breathing.frames import Intrinsics
 from breathing.traces.patch_grid import COLUMNS, PATCH_M, ROWS, PatchGrid
 
-PARTS = ("swelling_mm", "posture_mm", "rib_cage_mm", "abdomen_mm", "left_mm", "right_mm")
+PARTS = ("swelling_mm", "posture_mm", "rib_cage_mm", "abdomen_mm", "left_mm", "right_mm", "mean_mm")
 _LEAN_MM = 8.0  # as a calibration assumes
 _COVERED_MM, _MISFIT_MM, _FARTHEST_MM = 25.0, 8.0, 100.0
 _QUIET_WEIGHT = 60.0  # the model is of full breaths, which have this much more variance than quiet ones
@@ -49,7 +49,7 @@ class Swelling:
         self._restless = (
             whole_body.T @ whole_body + 0.01 * sideways.T @ sideways
         )  # swaying, and rocking about any hinge
-        self._shoulders_mm, self._restless_mm2 = 0.0, 10.0
+        self._shoulders_mm, self._restless_mm2 = 0.0, 1.0
         self._weights = lru_cache(maxsize=32)(self._solve)
         self._last_mm = np.full(len(signals), np.nan)
         self._noise_mm2, self._weigh_s = np.full(len(signals), 0.3), 0.0
@@ -138,7 +138,7 @@ class Swelling:
         parts = np.linalg.solve((free + posture)[both], free[seen] @ self._parts.T / len(seen)).T
         parts[self._parts.sum(axis=1) < 10] = np.nan
         top = self._rows[seen] <= max(1, self._rows[seen].min())
-        return np.vstack([whole, top / top.sum(), parts])
+        return np.vstack([whole, top / top.sum(), parts, np.full(len(top), 1 / len(top))])
 
 
 class MovementMap:

@@ -10,7 +10,7 @@ from breathing.monitoring.sampling import STEP_S, samples
 
 WINDOW_S = 30
 _HOP_S, _NIGHT_HOP_S, _NIGHT_S = 5, 15, 1800
-_AGREED_PER_MIN = 0.5
+_AGREED_PER_MIN, _AGREED_SHARE = 0.5, 0.02
 
 
 class Timeline(NamedTuple):
@@ -46,7 +46,8 @@ def find_windows(timeline: Timeline, estimate: Callable[[slice, float], float] |
             if (
                 estimate
                 and counted.mean() > 0.8
-                and abs((own := estimate(part, rate_per_min)) - rate_per_min) < _AGREED_PER_MIN
+                and abs((own := estimate(part, rate_per_min)) - rate_per_min)
+                < max(_AGREED_PER_MIN, _AGREED_SHARE * rate_per_min)
             ):
                 rate_per_min = own
         start_s, end_s = round(part.start * STEP_S, 1), round(part.stop * STEP_S, 1)

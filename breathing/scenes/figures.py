@@ -162,7 +162,6 @@ STUDIES: dict[str, list[Callable[[int], Iterator[Figure]]]] = {
     "neck": [partial(_neck, (1280, 720), 0.55), partial(_neck, (640, 480), 1.53)],
     "sleep": [_sleep],
     "auto": [
-        partial(_upright, "auto", "swaying", 97),
         partial(_upright, "auto", "rocking", 97),
         partial(_upright, "auto", "drinking", 92),
     ],

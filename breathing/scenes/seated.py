@@ -154,8 +154,9 @@ def _body(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     head = 0.11 * dome(np.hypot(x / 0.08, (y - 0.69) / 0.115))
     folds = 0.002 * blotches(rng, x.shape, 5) * (y < 0.48)
     relief = np.max([trunk * (thickness + folds), arms, neck, head], axis=0)
-    ribs = rng.uniform(0.004, 0.007) * trunk * np.exp(-(((y - 0.35) / 0.13) ** 2))
-    abdomen = rng.uniform(0.004, 0.008) * trunk * np.exp(-(((y - 0.15) / 0.11) ** 2))
+    # Kempfle gives about 10 mm for a normal breath.
+    ribs = rng.uniform(0.007, 0.011) * trunk * np.exp(-(((y - 0.35) / 0.13) ** 2))
+    abdomen = rng.uniform(0.006, 0.012) * trunk * np.exp(-(((y - 0.15) / 0.11) ** 2))
     cloth = 1 + 0.15 * blotches(rng, x.shape, 10)
     return np.dstack([relief, ribs * cloth, abdomen * cloth]).astype(np.float32), (relief > 0.004).astype(np.uint8)
 

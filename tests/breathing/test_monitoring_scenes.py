@@ -69,7 +69,9 @@ def test_the_parts_of_the_torso(sitting):
     assert 25 < result.measures["chest_abdomen_asynchrony_deg"] < 50
     assert result.measures["left_right_asynchrony_deg"] < 5
     rows = np.array(result.movement_map_mm, float)[:, 4:6]
-    assert rows[1].max() < 2 < 3 < rows[4:9].min()  # the shoulders hardly move, and ribs and abdomen by 4 to 8 mm
+    assert (
+        rows[1].max() < 2 < 3 < rows[4:9].min()
+    )  # the shoulders hardly move, and ribs and abdomen by 6 to 12 mm at most
 
 
 def test_the_live_view_shows_a_pause_under_way(sitting):

@@ -7,7 +7,8 @@ import numpy as np
 from breathing.frames import Frame, Intrinsics
 from breathing.monitoring.method import Method, Signal
 from breathing.monitoring.methods.sleep import Sleep
-from breathing.monitoring.seated import REMEDY, Seated, without_posture
+from breathing.monitoring.sampling import breathing_band, bridged
+from breathing.monitoring.seated import REMEDY, Seated, running_mean, without_posture
 from breathing.monitoring.traces import MonitorTraces
 
 
@@ -31,8 +32,13 @@ class Either:
 
 
 def _prepare(signal: Signal) -> Signal:
+    """Cancelling posture adds noise, so the plain mean serves for as long as the shoulders keep still."""
     signal = without_posture(signal)
-    return signal._replace(values=signal.channels["swelling_mm"])
+    swelling, posture, plain = (bridged(signal.channels[name]) for name in ("swelling_mm", "posture_mm", "mean_mm"))
+    lean_mm2, plain_mm2 = (running_mean(breathing_band(each) ** 2, signal) for each in (posture, plain))
+    share = np.interp(lean_mm2 / (plain_mm2 + 1e-9), [0.1, 0.3], [0, 1])
+    steps = share * np.diff(swelling, prepend=swelling[0]) + (1 - share) * np.diff(plain, prepend=plain[0])
+    return signal._replace(values=np.cumsum(steps))
 
 
 METHOD = Method("Automatic", "depth", Either, f"{REMEDY} For a patient in bed, show the whole bed.", _prepare)

@@ -18,7 +18,7 @@ _REGION = 0.3  # of the picture's width and of its height (Table 1)
 _CHOSEN = 0.05  # of the region's rows
 _MOST_ROWS, _BANDS = 360, 10  # with no point: the picture's rows, and its upright bands
 _THUMB = (16, 12)
-_STIRRED_LEVELS, _STIRRED_SHARE = 20, 0.1
+_STIRRED_LEVELS, _STIRRED_SHARE, _LEARNING_S = 20, 0.1, 3
 _LEAST_LEVELS = 0.3  # a codec's own flicker is smaller
 
 
@@ -33,7 +33,7 @@ class Neck(Rolling):
         self._grey: np.ndarray | None = None
         self._thumbs: deque[np.ndarray] = deque(maxlen=5)
         self._lit = np.empty(0)
-        self._light = 1.0
+        self._light, self._usual_change = 1.0, np.zeros(_THUMB[0] * _THUMB[1])
         self._place: tuple[int, int] | None = None  # the first row and band of the chosen region
 
     def _measure(self, picture: Picture) -> np.ndarray:
@@ -70,7 +70,12 @@ class Neck(Rolling):
             self._lit = thumb
         light = self._light * float(np.median((thumb + 1) / (self._lit + 1)))
         self._thumbs.append(thumb / light)
-        agitated = (np.abs(self._thumbs[-1] - self._thumbs[0]) * light > _STIRRED_LEVELS).mean() > _STIRRED_SHARE
+        change = np.abs(self._thumbs[-1] - self._thumbs[0]) * light
+        starting = time_s < _LEARNING_S  # bold stripes change a great deal with each breath, so learn what is usual
+        agitated = not starting and (change > _STIRRED_LEVELS + 1.5 * self._usual_change).mean() > _STIRRED_SHARE
+        self._usual_change = np.maximum(
+            0.998 * self._usual_change, np.minimum(change, np.inf if starting else self._usual_change + 0.3)
+        )
         if agitated or not 0.5 < light < 2:
             agitated, self._lit, self._light, light = True, thumb, 1.0, 1.0
         self._follow(time_s, rows / np.float32(light), bool(agitated), light=light * float(self._lit.mean()))

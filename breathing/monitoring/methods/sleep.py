@@ -19,8 +19,8 @@ _REFERENCE_FRAMES, _MOST_PIXELS = 7, 80_000
 _REGION_M = 0.55
 _SCALES = ((0.0, 1.6), (1.3, 2.5))  # the blur in cells, and how far the fused peak must then stand above its flanks
 _SURE_MERIT = 1.6  # times that, which noise does not reach
-_BREATH_MM = 25.0  # no breath moves a cell further than this in a second
-_AGITATED_L = 0.5  # swept in a second, beyond what breathing and noise sweep
+_BREATH_MM = 18.0  # few breaths move the bedclothes further than this in a second
+_AGITATED_L = 0.7  # swept in a second, beyond what breathing and noise sweep
 _SLEEPER_M, _SLEEPER_L = 0.08, 10.0  # a sleeper has at least this volume above this height
 
 
@@ -84,7 +84,7 @@ class Sleep(Rolling):
         self._to_mm = (-1000 * self._intrinsics.depth_unit_m / sizes).astype(np.float32)
         if grid.mattress_m is not None:
             self._bare_mm = -1000 * np.add.reduceat(grid.mattress_m.take(self._pixels), self._starts) / sizes
-        self._usual_mm, self._pattern_sum = np.zeros((2, len(sizes)))
+        self._usual_mm, self._pattern_sum = np.zeros(grid.shape), np.zeros(len(sizes))
         self._pending, self._weights, self._patterns, self._samples = [], None, 0, 0
         self._recent.clear()
         self._second.clear()
@@ -106,19 +106,19 @@ class Sleep(Rolling):
     def _is_agitated(self, time_s: float, cells_mm: np.ndarray) -> bool:
         """Section 3.3: the volume between the highest and lowest surface in a second, less each cell's usual share."""
         assert self._grid
-        self._second.append((time_s, cells_mm))
+        surface_mm = np.zeros(self._grid.shape, np.float32)
+        surface_mm.flat[self._cells] = cells_mm
+        self._second.append((time_s, ndimage.uniform_filter(surface_mm, 3)))
         while time_s - self._second[0][0] > 1:
             self._second.popleft()
-        swept_mm = np.ptp([cells for _, cells in self._second], axis=0)
+        swept_mm = np.ptp([surface for _, surface in self._second], axis=0)
         self._samples += 1
-        excess_mm = np.zeros(self._grid.shape)
-        excess_mm.flat[self._cells] = (swept_mm - 2 * self._usual_mm - _BREATH_MM).clip(0)
+        excess_mm = (swept_mm - 2 * self._usual_mm - _BREATH_MM).clip(0)
         starting = self._samples < 20
         self._usual_mm += (0.3 if starting else 0.01) * (swept_mm - self._usual_mm).clip(
             None, np.inf if starting else 10
         )
-        # An edge that flickers is one cell wide. A limb is wider.
-        return not starting and ndimage.minimum_filter(excess_mm, 2).sum() * self._grid.cell_m**2 > _AGITATED_L
+        return not starting and excess_mm.sum() * self._grid.cell_m**2 > _AGITATED_L
 
     def _choose(self, cells_mm: np.ndarray) -> Weights | None:
         """Folds that rise beside folds that sink need small cells, and a distant camera needs large ones."""
@@ -211,6 +211,16 @@ def _estimate(signal: Signal, window: slice, counted_per_min: float) -> float:
     return float(60 * signal.channels["fused_hz"][min(window.stop + samples(2), len(signal.values)) - 1])
 
 
+def _prepare(signal: Signal) -> Signal:
+    """A fused peak vouches for the time that led up to it."""
+    fused_hz, vouched_hz = signal.channels["fused_hz"], np.full(len(signal.values), np.nan)
+    for first, last in runs(signal.usable):
+        for at in range(first, last, samples(2)):
+            if np.isfinite(fused_hz[at]):
+                vouched_hz[max(first, at - samples(WINDOW_S / 2)) : min(last, at + samples(2))] = fused_hz[at]
+    return signal._replace(channels=signal.channels | {"vouched_hz": vouched_hz})
+
+
 def _vacant(signal: Signal, breathing: np.ndarray) -> np.ndarray:
     """Nobody leaves a bed without stirring, so stillness straight after breathing is a pause and not an empty bed."""
     bulk_l, empty = np.nan_to_num(signal.channels["bulk_l"], nan=np.inf), np.zeros(len(breathing), bool)
@@ -228,6 +238,7 @@ METHOD = Method(
     "depth",
     Sleep,
     "Show the whole bed from above, within 4 m, and try lighter bedclothes.",
-    estimate=_estimate,
-    vacant=_vacant,
+    _prepare,
+    _estimate,
+    _vacant,
 )

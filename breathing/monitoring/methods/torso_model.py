@@ -87,7 +87,8 @@ class TorsoModel:
         # What was in front of the torso at the start leaves the model when the torso shows again.
         released = self._inner & (off_mm > 2 * _OCCLUDER_MM) & (measured < self._far_mm) & ~self._throat
         self._state[released] = measured[released]
-        throat_mm = float(np.percentile(self._state[self._throat], 90))  # section 3.5
+        # Section 3.5 takes the 90th percentile. The mean of the fifth around it has less noise.
+        throat_mm = float(np.sort(self._state[self._throat])[int(0.8 * self._throat.sum()) :].mean())
         return throat_mm / self._slants[0] - self._chest_mm / self._slants[1]
 
     def _window(self, depth: np.ndarray, corner: np.ndarray) -> np.ndarray:
