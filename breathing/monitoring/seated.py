@@ -17,6 +17,7 @@ REMEDY = "Seat the patient 0.8 to 3 m from the camera, facing it, with the neck,
 _REFERENCE_FRAMES = 5
 _RESTLESS_MM = 12.0  # of the shoulders, in one sample
 _MOST_LEAK = 0.2  # of the shoulders' travel, that the posture model may have left in the swelling
+_SAME_SEATING = {"distance_m": 0.3, "recline_deg": 9, "turn_deg": 12}
 _CONTEXT_S = 40
 
 
@@ -43,7 +44,7 @@ class Seated(Sampler):
         self._tracked_mm = np.nan
         self._map = MovementMap()
         self._seating: dict[str, float] | None = None
-        self._crowded = False
+        self._crowded = self._reseated = False
 
     def _measure(self, frame: Frame) -> np.ndarray | None:
         if (self._swelling is None or self._swelling.is_lost) and self.duration_s >= self._search_s:
@@ -66,7 +67,9 @@ class Seated(Sampler):
         self.chest, self._pending, self._tracked_mm = chest, [], np.nan
         self._swelling = Swelling(reference_m, self._intrinsics, chest)
         self._tracker = self._tracker_type(reference_m, self._intrinsics, chest) if self._tracker_type else None
-        self._seating = self._seating or self._swelling.seating
+        now = self._swelling.seating
+        first = self._seating = self._seating or now
+        self._reseated |= any(abs(now[name] - first[name]) > most for name, most in _SAME_SEATING.items())
         self._crowded |= chest.other_people > 0
         self._show(shaded(reference_m), corners_of(chest.box))
 
@@ -93,7 +96,7 @@ class Seated(Sampler):
         crowded = ["More than one person is in view. Check that the outline is on the patient."]
         return {
             "movement": self._map.movement(),
-            "seating": self._seating,
+            "seating": None if self._reseated else self._seating,
             "warnings": crowded if self._crowded else [],
         }
 

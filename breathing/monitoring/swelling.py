@@ -93,6 +93,8 @@ class Swelling:
         seen = np.isfinite(step_mm)
         if seen.sum() < max(8, _LEAST_SEEN * len(seen)) or not seen[self._rows < 3].any():
             return None
+        if abs(np.median(moved_mm[seen])) > 2 * _FARTHEST_MM:  # the chair or the wall
+            return None
         self._seen_s = time_s
         if (
             seen.mean() > 0.6

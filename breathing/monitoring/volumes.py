@@ -39,7 +39,9 @@ def measure_volumes(
         return Volumes(breaths, {}, {}, [" ".join(["No volumes are given.", *reasons])])
 
     if traces.seating is None:
-        return withheld("A calibration holds only for a patient who sits facing a depth camera.")
+        return withheld(
+            "A calibration holds only for a patient who sits facing a depth camera, in one posture throughout."
+        )
     if changes := seating_changes(replace(calibration.postures[-1], **traces.seating), calibration.postures):  # type: ignore[arg-type]
         return withheld(*changes)
     swelling_mm, posture_mm = (

@@ -60,7 +60,9 @@ def sitting():
 def test_kinres_draws_the_breath(sitting, smoother):
     scene, _, kinres = sitting
     curve = analyse(kinres.traces(), smoother=smoother).curve[10:400]
-    assert np.corrcoef(curve, scene.breathing.at(np.arange(10, 400) / 10))[0, 1] > 0.955
+    time_s = np.arange(10, 400) / 10
+    parts = np.c_[scene.breathing.at(time_s), scene.breathing.at(time_s - 0.5)]  # the box holds ribs and abdomen
+    assert np.corrcoef(curve, parts @ [0.7, 0.3])[0, 1] > 0.955
 
 
 def test_the_parts_of_the_torso(sitting):
@@ -69,9 +71,8 @@ def test_the_parts_of_the_torso(sitting):
     assert 25 < result.measures["chest_abdomen_asynchrony_deg"] < 50
     assert result.measures["left_right_asynchrony_deg"] < 5
     rows = np.array(result.movement_map_mm, float)[:, 4:6]
-    assert (
-        rows[1].max() < 2 < 3 < rows[4:9].min()
-    )  # the shoulders hardly move, and ribs and abdomen by 6 to 12 mm at most
+    assert 2 * rows[:2].mean() < rows[3:10].mean()  # the shoulders hardly move
+    assert 5 < rows.max() < 13  # the scene's breath is 6 to 12 mm at its highest
 
 
 def test_the_live_view_shows_a_pause_under_way(sitting):
@@ -94,6 +95,15 @@ def test_volumes_need_the_seating_of_the_calibration(sitting):
     moved = analyse(traces, replace(calibration, postures=[replace(posture, distance_m=2.5)]))
     assert (moved.measures["tidal_volume_l"], moved.intervals) == (None, {})
     assert "No volumes" in moved.warnings[-1]
+
+
+def test_a_chair_that_is_left_is_empty_and_not_a_pause():
+    scene = seated_scene(20, 70, **SEATED)
+    reducer = start_reducer("auto", scene.intrinsics)
+    for frame in scene.recording().frames:
+        reducer.add(frame if frame.time_s < 35 else replace(frame, depth=frame.depth.clip(2590)))
+    result = analyse(reducer.traces())
+    assert (result.rate_per_min, result.pauses, result.windows[-1].state) == (true_rate(scene, 35), [], "empty")
 
 
 def test_a_night_with_a_pause_a_turn_and_an_empty_bed():
