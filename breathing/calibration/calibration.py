@@ -11,7 +11,7 @@ from breathing.calibration.methods import METHODS
 from breathing.calibration.posture import Posture
 from breathing.errors import Refusal
 
-_FORMAT, _VERSION = "pft-calibration", 1
+_FORMAT, _VERSION = "pft-calibration", 2
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,9 @@ class Calibration:
         values = dict(stored)
         if values.pop("format") != _FORMAT:
             raise ValueError("not a calibration")
-        if values.pop("version") > _VERSION or values["method"] not in METHODS:
+        if (version := values.pop("version")) < _VERSION:
+            raise Refusal("This calibration was made by an older version of the program. Calibrate again.")
+        if version > _VERSION or values["method"] not in METHODS:
             raise Refusal("This calibration was made by a newer version of the program. Upgrade to use it.")
         values["postures"] = [Posture(**posture) for posture in values["postures"]]
         values["fallback"] = values["fallback"] and cls.from_json(values["fallback"])

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+_FEWEST_BREATHS = 2.2
 _RATE_HZ = 10  # ample for quiet breathing, and sifting is slow
 
 
 def detrend(time_s: np.ndarray, values: np.ndarray, breath_s: float) -> np.ndarray:
     """Subtract every component much slower than the breathing: the residual alone is often not the trend."""
+    if time_s[-1] - time_s[0] < _FEWEST_BREATHS * breath_s:  # sifting so few would take a breath for the trend
+        return values - np.polyval(np.polyfit(time_s, values, 1), time_s)
     from PyEMD import EMD  # slow to import, and only calibration needs it
 
     coarse_s = np.linspace(time_s[0], time_s[-1], max(8, round(_RATE_HZ * (time_s[-1] - time_s[0]))))

@@ -1,18 +1,19 @@
 """A recording's manoeuvre before calibration, and whether it is fit to measure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from breathing.calibration.back_wall import check_covers, check_follows
 from breathing.calibration.resampling import STEP_S, camera_curve
-from breathing.calibration.surface import Surface, surface_of
+from breathing.calibration.surface import Surface, back_surface_of, surface_of
 from breathing.errors import Refusal
 from breathing.spirometry import Curve, Test
 from breathing.spirometry.curve import low_pass
 from breathing.spirometry.forced import time_at_share
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
 from breathing.spirometry.measurement import check_forced
-from breathing.traces import Traces
+from breathing.traces import Traces, front_alone
 
 SIT_STILL = "Ask them to keep their back against the chair throughout, and record again."
 MOVED_TOO_MUCH = f"The patient leaned or moved so much that the manoeuvre cannot be measured. {SIT_STILL}"
@@ -30,13 +31,43 @@ class Effort:
     warnings: list[str]
     surface: Surface
     lean_mm: float  # how far the shoulders travelled, toward or away from the camera
+    front: "Effort | None" = None  # with two cameras: the same by the front alone, unless that is refused
+
+    @property
+    def cameras(self) -> int:
+        return 2 if self.traces.back else 1
+
+    def front_only(self) -> "Effort":
+        return self if self.cameras == 1 else self.front or find_effort(_without_back(self.traces), self.test)
 
 
 def find_effort(traces: Traces, test: Test) -> Effort:
+    """Over both walls if the back can be used, and else over the front with a warning."""
+    if traces.back is None:
+        try:
+            return _find_effort(traces, test)
+        except Refusal as refusal:  # what went wrong with the file is often the reason
+            raise Refusal(" ".join([str(refusal), *traces.warnings])) from refusal
     try:
-        return _find_effort(traces, test)
-    except Refusal as refusal:  # what went wrong with the file is often the reason
-        raise Refusal(" ".join([str(refusal), *traces.warnings])) from refusal
+        front = find_effort(_without_back(traces), test)
+    except Refusal:  # a lunge can hide the manoeuvre from one camera
+        front = None
+    try:
+        if front:
+            check_covers(traces, *front.chest_mm.time_s[[front.keypoints.first, front.keypoints.last]])
+        return replace(_find_effort(_where_both_saw(traces), test), front=front)
+    except Refusal as refusal:
+        return find_effort(front_alone(traces, str(refusal)) if front else _without_back(traces), test)
+
+
+def _without_back(traces: Traces) -> Traces:
+    return replace(traces, back=None, rig=None)
+
+
+def _where_both_saw(traces: Traces) -> Traces:
+    assert traces.back
+    chest_mm = np.where(np.isnan(traces.back.channels["chest_mean_mm"]), np.nan, traces.channels["chest_mean_mm"])
+    return replace(traces, channels=traces.channels | {"chest_mean_mm": chest_mm})
 
 
 def _find_effort(traces: Traces, test: Test) -> Effort:
@@ -53,8 +84,11 @@ def _find_effort(traces: Traces, test: Test) -> Effort:
         )
     _check_moves(traces.time_s, depth_mm)
     surface = surface_of(traces)
+    if traces.back:
+        surface = surface.joined(back_surface_of(traces))
+        check_follows(traces, surface)
     lean_mm = float(np.ptp(low_pass(camera_curve(traces.time_s, surface.shoulders_mm()).exhaled_l, STEP_S, 2)))
-    swelling_mm = surface.moved_mm @ surface.breath_weights()
+    swelling_mm = surface.swelling_mm()
     _check_moves(traces.time_s, swelling_mm)
     curve = camera_curve(traces.time_s, swelling_mm)
     keypoints = find_keypoints(curve, test)

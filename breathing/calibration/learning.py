@@ -1,13 +1,15 @@
 """Learn a calibration from pairs, and test it by leaving each out in turn."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from breathing.calibration.calibration import Calibration
+from breathing.calibration.effort import MOVED_TOO_MUCH
 from breathing.calibration.measuring import estimate
 from breathing.calibration.methods import METHODS, check_method
-from breathing.calibration.pairing import Pair, with_outliers_marked
+from breathing.calibration.pairing import Pair, with_outliers_marked, with_repeats_marked
 from breathing.calibration.posture import posture_of
 from breathing.errors import Refusal
 from breathing.spirometry import Measurement
@@ -34,40 +36,79 @@ class Learned:
 
 
 def calibrate(
-    pairs: Sequence[Pair], method: str = "auto", leave_out: Collection[str] = (), keep: Collection[str] = ()
+    pairs: Sequence[Pair],
+    method: str = "auto",
+    leave_out: Collection[str] = (),
+    keep: Collection[str] = (),
+    with_fallback: bool = True,
 ) -> Learned:
-    """Learn from the pairs that match. `leave_out` and `keep` overrule that, by label."""
+    """Learn from the pairs that match. `leave_out` and `keep` overrule that, by label.
+
+    A calibration for two cameras also learns from the front alone, for the day that the back camera fails.
+    """
     check_method(method)
-    offered = {pair.label: pair for pair in with_outliers_marked([p for p in pairs if p.label not in leave_out])}
-    used = [pair for pair in offered.values() if not pair.mismatch or pair.label in keep]
-    pairs = [offered.get(pair.label, pair) for pair in pairs]
+    offered = with_outliers_marked(with_repeats_marked([pair for pair in pairs if pair.label not in leave_out]))
+    marked = {pair.label: pair for pair in offered}
+    used = [pair for pair in offered if not pair.mismatch or pair.label in keep]
+    pairs = [marked.get(pair.label, pair) for pair in pairs]
     warnings = [
         f"{pair.label} {'may not match' if pair.label in keep else 'does not match, and was left out'}. {pair.mismatch}"
-        for pair in offered.values()
+        for pair in offered
         if pair.mismatch
     ]
     warnings += [f"{pair.label}: {doubt}" for pair in used for doubt in pair.doubts + pair.effort.warnings]
     if not used:
         return Learned(None, [PairReview(pair, False) for pair in pairs], warnings)
-
-    held_out = {name: _held_out(name, used, used) for name in METHODS if method in ("auto", name)}
-    method = _choice(used, held_out) if method == "auto" else method
     try:
-        model = METHODS[method].learn(used)
+        calibration, reviews = _learn(method, _cameras_for(method, used), pairs, used)
     except Refusal as refusal:
         return Learned(None, [PairReview(pair, False) for pair in pairs], [*warnings, str(refusal)])
+    if calibration.cameras == 2 and with_fallback:
+        with suppress(Refusal):  # a trial with no back is then refused instead
+            fallback, _ = _learn(method if method == _USUAL else "auto", 1, [], used)
+            calibration = replace(calibration, fallback=fallback)
+    return Learned(calibration, reviews, warnings + _advice(calibration))
+
+
+def _cameras_for(method: str, used: Sequence[Pair]) -> int:
+    """Both, where the method can use them, unless that would leave one pair of several."""
+    able = METHODS[_USUAL if method == "auto" else method].cameras
+    with_back = sum(pair.effort.cameras == 2 for pair in used)
+    return max(able) if with_back >= min(2, len(used)) else min(able)
+
+
+def _learn(
+    method: str, cameras: int, reviewed: Sequence[Pair], matching: Sequence[Pair]
+) -> tuple[Calibration, list[PairReview]]:
+    used = [seen for pair in matching if (seen := pair.with_cameras(cameras))]
+    if not used:
+        raise Refusal(
+            f"The method “{method}” needs a second camera behind the patient, and no pair has one that can be used. "
+            "Record with both, or choose auto."
+            if cameras == 2
+            else MOVED_TOO_MUCH
+        )
+    names = [name for name, one in METHODS.items() if method in ("auto", name) and cameras in one.cameras]
+    held_out = {name: _held_out(name, used, used) for name in names}
+    method = _choice(used, held_out) if method == "auto" else method
     calibration = Calibration(
         method,
-        model,
+        METHODS[method].learn(used),
         _residuals(used, held_out[method]),
         [posture_of(pair.effort) for pair in used],
         fmean(1 / pair.mm_per_litre for pair in used),
         any(pair.effort.traces.simulated for pair in used),
+        cameras=cameras,
     )
-    used_labels = {pair.label for pair in used}
-    answers = held_out[method] | _held_out(method, used, [pair for pair in pairs if pair.label not in used_labels])
-    reviews = [PairReview(p, p.label in used_labels, METHODS[method].factors(p), answers.get(p.label)) for p in pairs]
-    return Learned(calibration, reviews, warnings + _advice(calibration))
+    labels, reviews = {pair.label for pair in used}, []
+    for pair in reviewed:
+        if seen := pair.with_cameras(cameras):
+            answers = held_out[method] if pair.label in labels else _held_out(method, used, [seen])
+            review = PairReview(seen, pair.label in labels, METHODS[method].factors(seen), answers.get(pair.label))
+        else:
+            review = PairReview(pair, any(pair is other for other in matching) and cameras == 2)  # for the fallback
+        reviews.append(review)
+    return calibration, reviews
 
 
 def _held_out(method: str, used: Sequence[Pair], tested: Sequence[Pair]) -> dict[str, Measurement]:

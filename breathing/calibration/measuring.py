@@ -17,8 +17,12 @@ from breathing.spirometry import Measurement, measure_curve
 from breathing.spirometry.curve import low_pass
 from breathing.spirometry.forced import is_forced
 
+_FRONT_ALONE = (
+    "The calibration is for two cameras, and this trial has only the front's view, so its intervals are wider. "
+    "Record with both for the best result."
+)
 _WARN_DOUBT = 0.04  # of the breath
-_MAX_LEAN_MM = 90.0  # beyond it, the patches are no longer on the same skin
+_MAX_LEAN_MM = {1: 90.0, 2: 140.0}  # by cameras; beyond it, the patches are no longer on the same skin
 # The error left by a lean that would pass for one litre. It grows as the root: large leans are mostly from the hip,
 # and those cancel best.
 _LEAK_L = 0.04
@@ -30,16 +34,28 @@ def estimate(method: str, model: dict[str, Any], effort: Effort) -> Measurement:
     # The effort is known to hold a blow. If this curve does not, movement has hidden it.
     if effort.test == "fvc" and not is_forced(curve, (keypoints.full, keypoints.empty)):
         raise Refusal(MOVED_TOO_MUCH)
-    measurement = measure_curve(curve, effort.test, keypoints)
-    return replace(measurement, source="camera", method=method)
+    return replace(measure_curve(curve, effort.test, keypoints, source="camera"), method=method)
+
+
+def on_shared_cameras(effort: Effort, calibration: Calibration) -> tuple[Effort, Calibration]:
+    """Both as seen by the cameras that they have in common."""
+    if calibration.cameras == 1:
+        return effort.front_only(), calibration
+    if effort.cameras == 2:
+        return effort, calibration
+    if calibration.fallback is None:
+        cause = "This calibration needs the back camera too. Record with both, or calibrate with the front alone."
+        raise Refusal(" ".join([cause, *effort.warnings]))
+    return replace(effort, warnings=[*effort.warnings, _FRONT_ALONE]), calibration.fallback
 
 
 def measure_effort(effort: Effort, calibration: Calibration) -> Measurement:
+    effort, calibration = on_shared_cameras(effort, calibration)
     measurement = estimate(calibration.method, calibration.model, effort)
     warnings = effort.warnings + measurement.warnings + seating_changes(posture_of(effort), calibration.postures)
     movement_l = movement_doubt_l(effort, calibration, measurement)
     most_doubt = METHODS[calibration.method].trust.most_doubt
-    if movement_l > most_doubt * measurement.capacity_l or effort.lean_mm > _MAX_LEAN_MM:
+    if movement_l > most_doubt * measurement.capacity_l or effort.lean_mm > _MAX_LEAN_MM[effort.cameras]:
         raise Refusal(MOVED_TOO_MUCH)
     if movement_l > _WARN_DOUBT * measurement.capacity_l:
         warnings.append(

@@ -1,14 +1,16 @@
 """Line a recording up with its spirometer reading, and notice when they are not the same breath."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from breathing.calibration.detrending import detrend
 from breathing.calibration.effort import Effort
 from breathing.calibration.resampling import STEP_S
+from breathing.errors import Refusal
 from breathing.spirometers.manoeuvres import UNSURE_DIRECTION
 from breathing.spirometry import Curve, Measurement, measure_curve
 from breathing.spirometry.forced import time_at_share
@@ -17,6 +19,20 @@ from breathing.spirometry.keypoints import change, large_limbs
 _CHECK_FILES = "Check that the recording and the reading are of the same breath and the same patient."
 # Chest movement for a litre. People lie near the middle; only a wrong value or unit reaches the ends.
 _MM_PER_LITRE = (1.0, 40.0)
+_Kept = TypeVar("_Kept")
+
+
+class QuietBreathing(NamedTuple):
+    """The samples of quiet breathing that both saw, and the camera's and spirometer's values there, detrended."""
+
+    samples: np.ndarray
+    camera: np.ndarray
+    reference_l: np.ndarray
+
+    @property
+    def factor(self) -> float:
+        """Litres for one of the camera's units (equation 4.18)."""
+        return float(self.camera @ self.reference_l / (self.camera @ self.camera))
 
 
 @dataclass(frozen=True)
@@ -27,8 +43,25 @@ class Pair:
     delay_s: float | None = None  # spirometer time minus camera time; None for typed-in values
     mismatch: str = ""  # why the two are taken not to belong together
     doubts: list[str] = field(default_factory=list)
-    # A method's own fit to this pair, which leaving the others out in turn would otherwise repeat.
-    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def remembered(self, key: Hashable, work: Callable[[], _Kept]) -> _Kept:
+        """Keeps what leaving the other pairs out in turn would otherwise work out again."""
+        if key not in self._memo:
+            self._memo[key] = work()
+        return self._memo[key]
+
+    def with_cameras(self, cameras: int) -> "Pair | None":
+        """The pair as that many cameras saw it, or None if they did not see it well enough."""
+        if cameras == self.effort.cameras:
+            return self
+        front = self.effort.front
+        return self.remembered("front", lambda: replace(self, effort=front)) if front else None
+
+    def repeats(self, other: "Pair") -> bool:
+        """Whether both hold one recording, in whatever format. Noise never repeats."""
+        first, second = (pair.effort.traces.channels["chest_volume_l"] for pair in (self, other))
+        return first.shape == second.shape and np.allclose(first, second, rtol=0, atol=1e-5, equal_nan=True)
 
     @property
     def mm_per_litre(self) -> float:
@@ -41,8 +74,12 @@ class Pair:
             return np.full(len(time_s), np.nan)
         return np.interp(time_s + self.delay_s, curve.time_s, curve.exhaled_l, left=np.nan, right=np.nan)
 
-    def quiet_breathing(self, camera: Curve) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-        """The samples of quiet breathing that both saw, and the camera's and spirometer's values there, detrended."""
+    @cached_property
+    def quiet(self) -> QuietBreathing | None:
+        """By the trunk's mean swelling."""
+        return self.quiet_breathing(self.effort.chest_mm)
+
+    def quiet_breathing(self, camera: Curve) -> QuietBreathing | None:
         turns, reference_l = self.effort.keypoints.quiet, self.reference_l()
         if len(turns) < 4:
             return None
@@ -52,18 +89,27 @@ class Pair:
         if len(samples) * STEP_S < 1.4 * breath_s or np.ptp(reference_l[samples]) < 0.05:
             return None
         time_s = camera.time_s[samples]
-        return (
+        return QuietBreathing(
             samples,
             detrend(time_s, camera.exhaled_l[samples], breath_s),
-            detrend(time_s, reference_l[samples], breath_s),
+            self.remembered("spirometer", lambda: detrend(time_s, reference_l[samples], breath_s)),
         )
 
 
 def make_pair(label: str, effort: Effort, readings: Sequence[Measurement]) -> Pair:
     """Pair the recording with whichever of a file's manoeuvres it fits best."""
+    numbered = list(enumerate(readings, start=1))
+    accepted = [(number, one) for number, one in numbered if not (one.quality and "rejected" in one.quality.faults)]
+    if any(reading.curve for reading in readings):
+        numbered = [(number, reading) for number, reading in numbered if reading.curve]
+    elif len(numbered := accepted or numbered) > 1:
+        raise Refusal(
+            f"The spirometer's file holds {len(readings)} manoeuvres and no curves to match the recording with. "
+            "Say which one was recorded, or type its values in."
+        )
     fits = [
         (*_aligned(Pair(label, effort, reference)), number)
-        for number, reading in enumerate(readings, start=1)
+        for number, reading in numbered
         for reference in _either_way(reading)
     ]
     pair, misfit, number = min(fits, key=lambda fit: fit[1])
@@ -79,9 +125,9 @@ def make_pair(label: str, effort: Effort, readings: Sequence[Measurement]) -> Pa
         mismatch = f"The chest moved {pair.mm_per_litre:.1f} mm for each litre, which no chest does. {_CHECK_FILES}"
     elif quiet_correlation < 0.6:
         mismatch = f"The quiet breaths of the camera and the spirometer do not keep time. {_CHECK_FILES}"
-    elif misfit > 0.14:
+    elif misfit > 0.11:
         mismatch = f"The two curves differ in shape by {misfit:.0%} of the breath. {_CHECK_FILES}"
-    elif misfit > 0.045:
+    elif misfit > 0.055:
         doubts.append(f"The two curves differ in shape by {misfit:.0%}; the patient may have moved. {_CHECK_FILES}")
     return replace(pair, mismatch=mismatch, doubts=doubts)
 
@@ -112,8 +158,9 @@ def _aligned(pair: Pair) -> tuple[Pair, float]:
     for anchor in anchors:
         aligned = replace(pair, delay_s=time_at_share(reference, anchor, 0.4) - camera_s)
         difference = aligned.reference_l() / pair.reference.capacity_l - shape
-        during = difference[keypoints.first : keypoints.last + 1]
+        during = difference[keypoints.first : keypoints.last + 1]  # a view
         if np.isfinite(during).any():
+            difference -= np.nanmean(difference)  # neither curve's zero means anything
             fits.append((aligned, float(np.sqrt(max(np.nanmean(difference**2), np.nanmean(during**2))))))
     return min(fits, key=lambda fit: fit[1], default=(pair, 1.0))
 
@@ -123,7 +170,7 @@ def _refined(pair: Pair) -> tuple[Pair, float]:
 
     The search stays near the main effort's alignment, because one quiet breath looks much like the next.
     """
-    quiet = pair.quiet_breathing(pair.effort.chest_mm)
+    quiet = pair.quiet
     if quiet is None or pair.delay_s is None:
         return pair, 1.0
     _, camera, reference = quiet
@@ -131,6 +178,16 @@ def _refined(pair: Pair) -> tuple[Pair, float]:
     lags = np.arange(-reach, reach + 1)
     scores = [np.corrcoef(camera[reach:-reach], np.roll(reference, -lag)[reach:-reach])[0, 1] for lag in lags]
     return replace(pair, delay_s=pair.delay_s + STEP_S * int(lags[np.argmax(scores)])), float(max(scores))
+
+
+def with_repeats_marked(pairs: Sequence[Pair]) -> list[Pair]:
+    """A recording given twice would be tested against itself. The first that fits its reading stays."""
+    marked: list[Pair] = []
+    for pair in pairs:
+        first = next((other for other in marked if not other.mismatch and pair.repeats(other)), None)
+        words = first and f"It is the same recording as {first.label}. Each pair needs a blow of its own."
+        marked.append(replace(pair, mismatch=words) if words else pair)
+    return marked
 
 
 def with_outliers_marked(pairs: Sequence[Pair]) -> list[Pair]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from breathing.calibration.effort import Effort
 from breathing.spirometry import Test
+from breathing.traces.joining import trunk_thickness_m
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Posture:
     recline_deg: float  # of the front of the trunk, as the camera sees it
     turn_deg: float
     lean_mm: float
+    thickness_m: float | None = None  # of the trunk, where two cameras saw it
 
 
 def posture_of(effort: Effort) -> Posture:
@@ -30,7 +32,11 @@ def posture_of(effort: Effort) -> Posture:
         float(np.degrees(np.arctan(np.ma.masked_invalid(slope[ribs]).mean() or 0.0)))
         for slope in (-layout.slope_down, layout.slope_across)
     )
-    return Posture(effort.test, distance_m, traces.intrinsics.fx, width_m, recline_deg, turn_deg, effort.lean_mm)
+    thickness_m = trunk_thickness_m(traces, traces.back, traces.rig) if traces.back and traces.rig else None
+    focal_length_px = traces.intrinsics.fx
+    return Posture(
+        effort.test, distance_m, focal_length_px, width_m, recline_deg, turn_deg, effort.lean_mm, thickness_m
+    )
 
 
 def seating_changes(now: Posture, calibrated: Sequence[Posture]) -> list[str]:
@@ -55,4 +61,10 @@ def seating_changes(now: Posture, calibrated: Sequence[Posture]) -> list[str]:
         )
     if all(abs(now.turn_deg - then.turn_deg) > 12 for then in calibrated):
         warnings.append("The patient's posture is turned, compared with the calibration. Seat them facing the camera.")
+    thicknesses_m = [then.thickness_m for then in calibrated if then.thickness_m]
+    if now.thickness_m and thicknesses_m and np.abs(now.thickness_m - np.array(thicknesses_m)).min() > 0.04:
+        warnings.append(
+            "The trunk is not as thick as it was at calibration, so a camera may have moved. Check the rig, and that "
+            "this is the same patient."
+        )
     return warnings

@@ -20,7 +20,7 @@ def uncalibrated(effort: Effort) -> Measurement:
     """
     shares = effort.chest_mm.scaled(1 / effort.keypoints.capacity(effort.chest_mm))
     nominal_l = min(_NOMINAL_L, 15 / shares.flow_l_s.max())  # keeps a sharp blast within what lungs can do
-    timed = measure_curve(shares.scaled(nominal_l), effort.test, effort.keypoints)
+    timed = measure_curve(shares.scaled(nominal_l), effort.test, effort.keypoints, source="camera")
     measures, intervals = no_measures(effort.test), {}
     if (fet_s := timed.measures.get("fet")) is not None:
         half_width_s = 1.0 + 0.3 * fet_s
@@ -28,7 +28,6 @@ def uncalibrated(effort: Effort) -> Measurement:
     return replace(
         timed,
         measures=measures,
-        source="camera",
         quality=None,
         warnings=[UNCALIBRATED, *effort.warnings],
         intervals=intervals,

@@ -12,12 +12,12 @@ from breathing.report import fonts
 from breathing.report.plot import GRID, MAIN, SECOND, Plot, even_axis
 from breathing.report.table import DISCLAIMER, SIMULATED
 from breathing.spirometry.measures import MEASURES
-from breathing.validation.results import HEADINGS, Agreement, Validation
+from breathing.validation.results import CURVE_HEADINGS, HEADINGS, Agreement, Validation
 
 CHARTED = ("fvc", "fev1", "pef", "vc", "ic", "tv")
 
 
-def bland_altman(key: str, agreement: Agreement, width: float = 72 * mm, height: float = 34 * mm) -> Drawing:
+def bland_altman(key: str, agreement: Agreement, width: float = 72 * mm, height: float = 28 * mm) -> Drawing:
     """Each trial's difference against its mean, with the bias and the 95% limits of agreement."""
     measure = MEASURES[key]
     unit = f" ({measure.unit})" if measure.unit else ""
@@ -59,6 +59,8 @@ def render_validation(validation: Validation) -> bytes:
         story += [Paragraph(f"Agreement with the spirometer: {name}", title)]
         story += [Paragraph(fonts.markup(note), body) for note in notes]
         story += [Table([HEADINGS, *result.rows()], style=cells, hAlign="LEFT", spaceAfter=6)]
+        if result.curves:
+            story += [Table([CURVE_HEADINGS, *result.curve_rows()], style=cells, hAlign="LEFT", spaceAfter=6)]
         charts = [bland_altman(key, result.measures[key]) for key in CHARTED if key in result.measures]
         story += [Table([charts[first : first + 2]], hAlign="LEFT") for first in range(0, len(charts), 2)]
         story += [PageBreak()]

@@ -69,9 +69,17 @@ class TraceBuilder:
         channels = dict(zip(ChestWall.channels, columns, strict=True))
         channels |= self._grid.channels(np.array(self._patch_rows).reshape(len(time_s), -1))
         snapshot_mm = (1000 * self._reference_m).round().clip(0, 65535).astype(np.uint16)
-        layout, start_s = self._grid.layout, float(self._start_s)
         return Traces(
-            time_s, channels, self.chest, self._intrinsics, snapshot_mm, simulated, [*warnings], layout, start_s
+            time_s,
+            channels,
+            self.chest,
+            self._intrinsics,
+            snapshot_mm,
+            simulated,
+            list(warnings),
+            self._grid.layout,
+            self._grid.arm_layout,
+            float(self._start_s),
         )
 
     def _search(self) -> None:

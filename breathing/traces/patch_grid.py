@@ -10,6 +10,9 @@ from breathing.frames import Intrinsics
 
 PATCH_M = 0.04
 ROWS, COLUMNS = 13, 10  # the first row is the base of the neck
+ARM_ROWS, _ARM_ROW_M = 5, 0.06  # down each upper arm
+_TRUNK, _PATCHES = ROWS * COLUMNS, ROWS * COLUMNS + 2 * ARM_ROWS
+_ARM_WIDTH_M, _ARM_STEEPEST = 0.07, 0.5
 _MOST_PIXELS = 16_000  # more would cost time and remove little noise
 _EDGE_M = 0.012  # kept clear beside every step in depth, where pixels mix and the outline moves
 _STEEPEST = 1.6
@@ -35,8 +38,8 @@ class PatchGrid:
         pixel_m = chest.distance_m / intrinsics.fx
         middle, line = (chest.box.x0 + chest.box.x1 - 1) / 2, (chest.throat.y0 + chest.throat.y1) / 2
         half_chest_m = (chest.box.x1 - chest.box.x0) / 2 * pixel_m
-        top, left = max(round(line - 0.08 / pixel_m), 0), max(round(middle - 0.26 / pixel_m), 0)
-        z_m = reference_m[top : round(line + 0.58 / pixel_m), left : round(middle + 0.26 / pixel_m)]
+        top, left = max(round(line - 0.08 / pixel_m), 0), max(round(middle - 0.34 / pixel_m), 0)
+        z_m = reference_m[top : round(line + 0.58 / pixel_m), left : round(middle + 0.34 / pixel_m)]
         rows, columns = np.indices(z_m.shape) + np.array([top, left])[:, None, None]
         on_trunk, smooth_m, (slope_across, slope_down) = _trunk_surface(z_m, chest.distance_m, pixel_m)
 
@@ -46,14 +49,18 @@ class PatchGrid:
         shoulder_m = float(np.median(smooth_m[shoulders])) if shoulders.any() else chest.distance_m
         across_m = smooth_m * ray_x - chest.distance_m * (middle - intrinsics.cx) / intrinsics.fx
         below_m = smooth_m * ray_y - shoulder_m * (line - intrinsics.cy) / intrinsics.fy + 0.01
-        # Arms go their own way, and what stands before the neck is a chin or a spirometer.
+        arm_row = np.floor((below_m - PATCH_M) / _ARM_ROW_M)
+        on_arm = on_trunk & _arm_crests(z_m, shoulder_m, across_m, slope_across, half_chest_m)
+        on_arm &= (arm_row >= 0) & (arm_row < ARM_ROWS)
+        # What stands before the neck is a chin or a spirometer.
         on_trunk &= np.abs(across_m) < half_chest_m * np.where(below_m < 3 * PATCH_M, 1.3, 1.05)
         on_trunk &= (below_m > PATCH_M) | (smooth_m > shoulder_m - 0.05)
         on_trunk &= (below_m > 0) | (np.abs(across_m) < PATCH_M)
         row, column = np.floor(below_m / PATCH_M) + 1, np.floor(across_m / PATCH_M + COLUMNS / 2)
         on_trunk &= (row >= 0) & (row < ROWS) & (column >= 0) & (column < COLUMNS)
-        patch = np.where(on_trunk, row * COLUMNS + column, -1).astype(int).ravel()
-        area_m2 = np.bincount(patch + 1, minlength=ROWS * COLUMNS + 1)[1:] * pixel_m**2
+        patch = np.where(on_trunk, row * COLUMNS + column, -1)
+        patch = np.where(on_arm, _TRUNK + 2 * arm_row + (across_m > 0), patch).astype(int).ravel()
+        area_m2 = np.bincount(patch + 1, minlength=_PATCHES + 1)[1:] * pixel_m**2
         chosen = np.flatnonzero((patch >= 0) & (area_m2[patch] > 0.4 * PATCH_M**2))
         chosen = chosen[np.argsort(patch[chosen], kind="stable")][:: 1 + len(chosen) // _MOST_PIXELS]
 
@@ -62,16 +69,17 @@ class PatchGrid:
         self._reference_mm = (1000 * z_m.ravel()[chosen]).astype(np.float32)
         self._unit_mm = np.float32(1000 * intrinsics.depth_unit_m)
         obliquity = 1 / (1 + slope_across * ray_x + slope_down * ray_y).clip(0.5)
-        means = np.full((len(PatchLayout._fields), ROWS * COLUMNS), np.nan)
+        means = np.full((len(PatchLayout._fields), _PATCHES), np.nan)
         pixels = PatchLayout(below_m, slope_down, slope_across, obliquity, ray_x, ray_y, smooth_m)
         for mean, values in zip(means, pixels, strict=True):
             mean[self._patches] = np.bincount(patch[chosen], values.ravel()[chosen])[self._patches] / self._sizes
-        self.layout = PatchLayout(*means.reshape(-1, ROWS, COLUMNS))
+        self.layout = PatchLayout(*means[:, :_TRUNK].reshape(-1, ROWS, COLUMNS))
+        self.arm_layout = PatchLayout(*means[:, _TRUNK:].reshape(-1, ARM_ROWS, 2))
         strip = slice(top, round(line + 0.1 / pixel_m)), columns[0][beside_neck[0]]
         self._shoulders = _Shoulders(reference_m, strip, shoulder_m, pixel_m)
 
     def reduce(self, depth: np.ndarray) -> np.ndarray:
-        values = np.full(ROWS * COLUMNS + 1, np.nan, np.float32)
+        values = np.full(_PATCHES + 1, np.nan, np.float32)
         raw = depth.take(self._pixels)
         moved_mm, seen = raw * self._unit_mm - self._reference_mm, raw > 0
         if not len(sample_mm := moved_mm[::7][seen[::7]]):
@@ -93,7 +101,11 @@ class PatchGrid:
     @staticmethod
     def channels(reduced: np.ndarray) -> dict[str, np.ndarray]:
         """Name the columns of many frames' results."""
-        return {"patches_mm": reduced[:, :-1].reshape(-1, ROWS, COLUMNS), "shoulder_rise_mm": reduced[:, -1]}
+        return {
+            "patches_mm": reduced[:, :_TRUNK].reshape(-1, ROWS, COLUMNS),
+            "arms_mm": reduced[:, _TRUNK:-1].reshape(-1, ARM_ROWS, 2),
+            "shoulder_rise_mm": reduced[:, -1],
+        }
 
 
 class _Shoulders:
@@ -126,6 +138,17 @@ def _trunk_surface(z_m: np.ndarray, distance_m: float, pixel_m: float) -> tuple[
     edge = ((near == 0) & ((z_m > 0) | (share < 0.6))) | (np.hypot(*slopes) > _STEEPEST)
     clear = cv2.distanceTransform((~edge).astype(np.uint8), cv2.DIST_L2, 3) > max(1.0, _EDGE_M / pixel_m)
     return clear & (near > 0), smooth_m, slopes
+
+
+def _arm_crests(
+    z_m: np.ndarray, shoulder_m: float, across_m: np.ndarray, slope_across: np.ndarray, half_chest_m: float
+) -> np.ndarray:
+    """The strip of each hanging arm that faces the camera, and so shows least of a slide to the side."""
+    beside = np.abs(z_m - shoulder_m) < 0.15
+    ends_m = [np.where(beside, side * across_m, 0).max(axis=1, keepdims=True) for side in (-1, 1)]
+    from_outline_m = np.minimum(ends_m[0] + across_m, ends_m[1] - across_m)
+    crest = (from_outline_m < _ARM_WIDTH_M) & (np.abs(slope_across) < _ARM_STEEPEST)
+    return crest & (np.abs(across_m) > half_chest_m) & (z_m > shoulder_m - 0.07)
 
 
 def _middle(values: np.ndarray) -> float:

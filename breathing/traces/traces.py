@@ -13,7 +13,7 @@ from breathing.frames import Box, Intrinsics
 from breathing.recordings.rig import Rig
 from breathing.traces.patch_grid import PatchLayout
 
-_VERSION = 2
+_VERSION = 3
 _BACK = "back/"
 
 
@@ -27,6 +27,7 @@ class Traces:
     simulated: bool
     warnings: list[str]
     layout: PatchLayout  # of the channel patches_mm
+    arm_layout: PatchLayout  # of arms_mm
     start_s: float = 0.0  # the first frame's own timestamp
     back: "Traces | None" = None  # the back wall at these same times, in the back camera's own terms
     rig: Rig | None = None  # whenever there is a back
@@ -50,7 +51,7 @@ class Traces:
             "rig": self.rig.to_json() if self.rig else None,
         }
         arrays = {"about": np.array(json.dumps(about)), "time_s": self.time_s, "snapshot_mm": self.snapshot_mm}
-        return arrays | {"layout": np.array(self.layout)} | self.channels
+        return arrays | {"layout": np.array(self.layout), "arm_layout": np.array(self.arm_layout)} | self.channels
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -67,7 +68,7 @@ class Traces:
         if about["version"] < _VERSION:
             raise Refusal("This recording was analysed by an older version of the program. Add it again.")
         time_s, snapshot_mm = arrays.pop("time_s"), arrays.pop("snapshot_mm")
-        layout = PatchLayout(*arrays.pop("layout"))
+        layouts = [PatchLayout(*arrays.pop(name)) for name in ("layout", "arm_layout")]
         chest = Chest(**about["chest"] | {name: Box(*about["chest"][name]) for name in ("box", "throat")})
         return cls(
             time_s,
@@ -77,7 +78,8 @@ class Traces:
             snapshot_mm,
             about["simulated"],
             about["warnings"],
-            layout,
+            layouts[0],
+            layouts[1],
             about["start_s"],
             rig=Rig.from_json(about["rig"]) if about["rig"] else None,
         )

@@ -6,9 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from breathing.calibration.methods import METHODS
 from breathing.spirometry.measures import MEASURES
+from breathing.validation.curves import CURVE_METRICS
 
 HEADINGS = ("Measure", "Trials", "Mean error", "r", "Bias", "95% limits", "Interval", "Held")
+CURVE_HEADINGS = ("Whole curve", "Trials", "Mean", "SD")
+METHOD_ORDER = ("auto", *METHODS)
+_VERSION = 1
 _FEWEST_FOR_SPREAD = 3
 
 
@@ -50,11 +55,25 @@ class Agreement:
 
 
 @dataclass(frozen=True)
+class Spread:
+    """One way of comparing curves, over the trials."""
+
+    trials: int
+    mean: float
+    sd: float | None
+
+    @classmethod
+    def of(cls, values: Sequence[float]) -> Self:
+        return cls(len(values), float(np.mean(values)), float(np.std(values, ddof=1)) if len(values) > 1 else None)
+
+
+@dataclass(frozen=True)
 class MethodResult:
     trials: int  # refused ones included
     refused: int
     measures: dict[str, Agreement]  # only those with a point, in the order of MEASURES
     unguarded_errors: dict[str, float]  # mean absolute errors, had no trial been refused for movement
+    curves: dict[str, Spread]  # in the order of CURVE_METRICS; empty if no reading had a curve
 
     @property
     def refused_share(self) -> float:
@@ -62,6 +81,13 @@ class MethodResult:
 
     def summary(self) -> str:
         return f"Refused {self.refused} of {self.trials} trials ({self.refused_share:.0%})."
+
+    def curve_rows(self) -> list[list[str]]:
+        """A table, under CURVE_HEADINGS."""
+        return [
+            [CURVE_METRICS[key], str(one.trials), f"{one.mean:.4g}", "–" if one.sd is None else f"{one.sd:.2g}"]
+            for key, one in self.curves.items()
+        ]
 
     def rows(self) -> list[list[str]]:
         """A table, under HEADINGS."""
@@ -88,7 +114,7 @@ class Validation:
     simulated: bool
 
     def to_json(self) -> dict[str, Any]:
-        stored = asdict(self)
+        stored = {"version": _VERSION, **asdict(self)}
         for name, result in self.methods.items():
             stored["methods"][name]["refused_share"] = result.refused_share
         return stored
@@ -98,13 +124,11 @@ class Validation:
         def agreement(values: dict[str, Any]) -> Agreement:
             return replace(Agreement(**values), points=[Point(**point) for point in values["points"]])
 
-        methods = {
-            name: MethodResult(
-                one["trials"],
-                one["refused"],
-                {k: agreement(v) for k, v in one["measures"].items()},
-                one["unguarded_errors"],
-            )
-            for name, one in stored["methods"].items()
-        }
+        def result(one: dict[str, Any]) -> MethodResult:
+            measures = {key: agreement(one["measures"][key]) for key in MEASURES if key in one["measures"]}
+            curves = {key: Spread(**one["curves"][key]) for key in CURVE_METRICS if key in one["curves"]}
+            return MethodResult(one["trials"], one["refused"], measures, one["unguarded_errors"], curves)
+
+        # A database may keep the keys in any order.
+        methods = {name: result(stored["methods"][name]) for name in METHOD_ORDER if name in stored["methods"]}
         return cls(stored["patients"], methods, stored["warnings"], stored["simulated"])

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 
-from breathing.calibration import find_effort, make_pair
+from breathing.calibration import Pair, find_effort, make_pair
 from breathing.errors import Refusal
 from breathing.simulation import SMALL_CAMERA, Lens, as_set_up, random_rig
 from breathing.simulation.blows import RealBlow
 from breathing.simulation.cohort import study_trials
 from breathing.spirometers import parse_export
 from breathing.traces import join_walls, traces_of
-from breathing.validation.evaluation import Check, Tally
+from breathing.validation.evaluation import Tally
 from breathing.validation.results import Validation
 
 
@@ -40,6 +40,6 @@ def run_study(
             if role == "paired":
                 pairs.append(make_pair(f"Pair {number}", effort, parse_export(trial.spirometer_csv(), trial.test)))
             else:
-                checks.append(Check(role, effort, trial.truth()))
+                checks.append(Pair(role, effort, trial.truth(), delay_s=0.0))
         tally.add(f"Person {seed}", pairs, checks)
     return tally.validation(warnings)

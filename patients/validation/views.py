@@ -4,16 +4,16 @@ from django.shortcuts import redirect, render
 
 from breathing.report.agreement import CHARTED, bland_altman, render_validation
 from breathing.spirometry.measures import MEASURES
-from breathing.validation.results import HEADINGS
+from breathing.validation.results import CURVE_HEADINGS, HEADINGS
 from patients.models import Job, ValidationRun
 
 
 def validation(request: HttpRequest) -> HttpResponse:
-    jobs = Job.objects.filter(patient=None)
+    jobs = Job.objects.filter(kind=Job.Kind.VALIDATION)
     if request.method == "POST":
         with transaction.atomic():
             if not jobs.unfinished().exists():
-                Job.objects.create()
+                Job.objects.create(kind=Job.Kind.VALIDATION)
         return redirect("validation")
     context: dict[str, object] = {
         "job": jobs.order_by("pk").last(),
@@ -30,7 +30,12 @@ def validation(request: HttpRequest) -> HttpResponse:
                     [(MEASURES[key].label, bland_altman(key, result.measures[key], 200, 110)) for key in charted],
                 )
             )
-        context |= {"methods": methods, "headings": HEADINGS, "simulated": run.validation.simulated}
+        context |= {
+            "methods": methods,
+            "headings": HEADINGS,
+            "curve_headings": CURVE_HEADINGS,
+            "simulated": run.validation.simulated,
+        }
     return render(request, "validation/validation.html", context)
 
 

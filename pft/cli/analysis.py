@@ -28,15 +28,24 @@ def inspect(recording: RecordingPath, as_json: AsJson = False) -> None:
     """Describe a recording, and find the chest in it."""
     from dataclasses import asdict
 
-    from breathing.recordings import open_recording
+    from breathing.recordings import open_views
+    from breathing.traces import read_traces
     from breathing.traces.builder import NOBODY, TraceBuilder
 
-    with open_recording(recording) as opened, progress("Reading") as advance:
+    with open_views(recording) as views, views.openers["front"]() as opened, progress("Reading") as advance:
         builder = TraceBuilder(opened.intrinsics, opened.skeleton_chest)
         builder.add_all(opened, advance)
     chest = builder.chest
     warnings = builder.traces(opened.simulated, opened.warnings).warnings if chest else [*opened.warnings, NOBODY]
+    cameras = 1
+    if chest and views.two_cameras:
+        try:
+            joined = read_traces(recording)
+            cameras, warnings = 2 if joined.back else 1, joined.warnings
+        except Refusal as refusal:
+            warnings.append(str(refusal))
     facts = {
+        "cameras": cameras,
         "frames": builder.frame_count,
         "width": builder.shape[1],
         "height": builder.shape[0],
@@ -105,13 +114,16 @@ def calibrate(
     if learned.calibration is None:
         raise Refusal(" ".join(["No pair can be used.", *learned.warnings]))
     learned.calibration.save(out)
-    method, errors = learned.calibration.method, learned.calibration.errors
+    method, errors, cameras = learned.calibration.method, learned.calibration.errors, learned.calibration.cameras
     warnings = learned.warnings + [_SIMULATED] * learned.calibration.simulated
     if as_json:
         reviews = [{"label": r.pair.label, "used": r.used, "factors": r.factors} for r in learned.reviews]
-        return print_json({"method": method, "errors": errors, "pairs": reviews, "warnings": warnings})
+        return print_json(
+            {"method": method, "cameras": cameras, "errors": errors, "pairs": reviews, "warnings": warnings}
+        )
     rows = [[MEASURES[key].label, MEASURES[key].format(error), MEASURES[key].unit] for key, error in errors.items()]
-    print_table(f"Calibrated by {method}", ["Measure", "Leave-one-out error", "Unit"], rows)
+    title = f"Calibrated by {method}, for {'both cameras' if cameras == 2 else 'the front camera'}"
+    print_table(title, ["Measure", "Leave-one-out error", "Unit"], rows)
     print_warnings(warnings)
 
 
@@ -175,7 +187,7 @@ def validate(
 
 
 def show_validation(validation: "Validation", pdf: Path | None, as_json: bool) -> None:
-    from breathing.validation.results import HEADINGS
+    from breathing.validation.results import CURVE_HEADINGS, HEADINGS
 
     if pdf:
         from breathing.report.agreement import render_validation
@@ -186,4 +198,6 @@ def show_validation(validation: "Validation", pdf: Path | None, as_json: bool) -
         return print_json(validation.to_json() | {"warnings": warnings})
     for name, result in validation.methods.items():
         print_table(f"{name}. {result.summary()}", HEADINGS, result.rows())
+        if result.curves:
+            print_table(f"{name}, against the spirometer's curve", CURVE_HEADINGS, result.curve_rows())
     print_warnings(warnings)

@@ -101,9 +101,31 @@ def with_reading(pair, reading):
     return make_pair(pair.label, pair.effort, [reading])
 
 
+def twins(count):
+    """Recordings that differ only by a constant, and so agree perfectly."""
+    pair, channels = support.pair(), support.traces().channels
+    moved = [channels | {"chest_volume_l": channels["chest_volume_l"] + number} for number in range(count)]
+    efforts = [replace(pair.effort, traces=replace(pair.effort.traces, channels=one)) for one in moved]
+    return [replace(pair, label=str(number), effort=effort) for number, effort in enumerate(efforts)]
+
+
+def test_one_recording_given_twice_counts_once():
+    learned = calibrate([support.pair(), replace(support.pair(), label="Again")])
+    assert [review.used for review in learned.reviews] == [True, False]
+    assert "same recording as Pair 0" in learned.warnings[0]
+    assert learned.calibration.errors["fvc"] is None
+
+
+def test_a_recording_that_starts_late_still_matches_its_reading():
+    for early_s in (6, 6.5, 7.5, 8.5):
+        effort = find_effort(only(lambda since_s, early_s=early_s: since_s > -early_s), "fvc")
+        assert make_pair("", effort, [support.pair().reference]).mismatch == ""
+
+
 def test_typed_values_calibrate_and_the_error_is_left_one_out():
-    pair = support.pair()
-    pairs = [replace(with_reading(pair, typed_measurement("fvc", {"fvc": fvc})), label=str(fvc)) for fvc in (4.0, 4.2)]
+    pairs = [
+        with_reading(pair, typed_measurement("fvc", {"fvc": fvc})) for pair, fvc in zip(twins(2), (4, 4.2), strict=True)
+    ]
     errors = calibrate(pairs, "chest-mean").calibration.errors
     assert (errors["fvc"], errors["fev1"]) == (pytest.approx(0.2, abs=0.01), None)
 
@@ -166,6 +188,14 @@ def test_a_chin_that_drops_over_the_neck_changes_nothing():
     assert covered.capacity_l == pytest.approx(clear.capacity_l, abs=0.05)
 
 
+def test_arms_that_swing_on_their_own_are_not_taken_for_air():
+    traces, calibration = support.traces(0, "fvc", 2), calibrate(forced_pairs()[:2]).calibration
+    swing_mm = 2 * traces.channels["chest_mean_mm"][:, None, None] * traces.arm_layout.below_m / 0.3
+    swung = replace(traces, channels=traces.channels | {"arms_mm": traces.channels["arms_mm"] + swing_mm})
+    measured = measure_effort(find_effort(swung, "fvc"), calibration)
+    assert measured.capacity_l == pytest.approx(forced_pairs()[2].reference.capacity_l, abs=0.2)
+
+
 def test_hidden_shoulders_are_refused():
     with pytest.raises(Refusal, match="Too little of the trunk"):
         with_patches(lambda patches_mm, _: patches_mm[:, :3].fill(np.nan))
@@ -188,7 +218,7 @@ def test_intervals_widen_with_fewer_pairs_typed_values_and_movement():
 
 def test_pairs_that_agree_by_luck_leave_the_interval_wider_than_spirometrys_own_repeatability():
     pair = support.pair()
-    calibration = calibrate([replace(pair, label=label) for label in "abc"]).calibration
+    calibration = calibrate(twins(3)).calibration
     assert calibration.errors["fvc"] < 0.01
     assert half_width(calibration, pair.effort) > 0.15
 

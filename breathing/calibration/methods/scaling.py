@@ -1,7 +1,8 @@
-"""The thesis's method: scale one channel by the factors of the most similar pair (Soleimani 2018, 4.2 and 4.3)."""
+"""The thesis's methods: scale one signal by factors learned from the pairs (Soleimani 2018, 4.2, 4.3, 6.2 and 7.2)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from statistics import fmean
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from breathing.calibration.resampling import camera_curve
 from breathing.errors import Refusal
 from breathing.spirometry import Curve, Test
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
+from breathing.traces import Traces
 
 
 @dataclass(frozen=True)
@@ -25,15 +27,29 @@ class _Factors:
     quiet_factor: float | None  # ξ_tv
 
 
+def _mean_of(factors: Sequence[_Factors]) -> _Factors:
+    quiet = [one for one in factors if one.quiet_factor]
+    return _Factors(
+        factors[0].test,
+        fmean(one.effort_size for one in factors),
+        fmean(one.effort_factor for one in factors),
+        fmean(one.effort_offset_l for one in quiet or factors),
+        None,
+        fmean(one.quiet_factor or 0 for one in quiet) if quiet else None,
+    )
+
+
 @dataclass(frozen=True)
 class Scaling:
+    signal: Callable[[Traces], np.ndarray]  # one value for each frame, rising on exhalation
+    unit: str
+    cameras: tuple[int, ...] = (1,)
+    averaged: bool = False  # whether a new trial takes the pairs' mean factors, or those of the most similar
     trust: ClassVar[Trust] = Trust(prior_scale=2.0, gap_share=0.5, most_doubt=0.175)
 
-    channel: str
-    unit: str
-
     def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
-        return {"pairs": [asdict(self._factors(pair)) for pair in pairs]}
+        factors = [self._factors(pair) for pair in pairs]
+        return {"pairs": [asdict(one) for one in ([_mean_of(factors)] if self.averaged else factors)]}
 
     def factors(self, pair: Pair) -> dict[str, str]:
         try:
@@ -65,16 +81,14 @@ class Scaling:
 
     def _curve(self, effort: Effort) -> tuple[Curve, Keypoints]:
         """As in the thesis, the keypoints come from the chest as the camera sees it, leaning and all."""
-        curve = camera_curve(effort.traces.time_s, effort.traces.channels[self.channel])
+        curve = camera_curve(effort.traces.time_s, self.signal(effort.traces))
         try:
             return curve, find_keypoints(curve, effort.test)
         except Refusal as refusal:
             raise Refusal(MOVED_TOO_MUCH) from refusal
 
     def _factors(self, pair: Pair) -> _Factors:
-        if self.channel not in pair.memo:
-            pair.memo[self.channel] = self._fit(pair)
-        return pair.memo[self.channel]
+        return pair.remembered(self, lambda: self._fit(pair))
 
     def _fit(self, pair: Pair) -> _Factors:
         curve, keypoints = self._curve(pair.effort)
@@ -83,8 +97,7 @@ class Scaling:
         quiet = pair.quiet_breathing(curve)
         if quiet is None:
             return _Factors(pair.effort.test, size, factor, 0.0, None, None)
-        samples, camera, reference_l = quiet
-        quiet_factor = float(camera @ reference_l / (camera @ camera))  # equation 4.18
+        samples, quiet_factor = quiet.samples, quiet.factor
         # The spirometer's curve is zero at full inspiration.
         full_l = -pair.reference_l()[samples].mean()
         offset_l = float(full_l - factor * (curve.exhaled_l[keypoints.full] - curve.exhaled_l[samples].mean()))

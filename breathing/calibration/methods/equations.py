@@ -1,0 +1,72 @@
+"""What one pair asks of the patches' weights, as a least-squares problem."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from breathing.calibration.methods.corrections import blast_s, corrections_l
+from breathing.calibration.pairing import Pair
+from breathing.spirometry import Curve
+
+# Each weight is against the mean square error of the pair's curve.
+_CAPACITY_WEIGHT, _QUIET_WEIGHT, _BLAST_WEIGHT = 0.1, 12.0, 1.0
+_TYPED_WEIGHT, _TYPED_FEV1_WEIGHT = 0.3, 0.05
+_PATTERNS, _MOST_SHIFT_S = 6, 0.15
+
+
+def products_of(pair: Pair) -> np.ndarray:
+    """The sums of products of the signals, the corrections, and last the litres that they should add up to."""
+    effort, reference, keypoints = pair.effort, pair.reference, pair.effort.keypoints
+    curve, forced = effort.chest_mm.scaled(1 / pair.mm_per_litre), effort.test == "fvc"
+    shown = np.isfinite(effort.surface.moved_mm[:, 0])
+    time_s, moved_mm = effort.traces.time_s[shown], effort.surface.moved_mm[shown]
+    shapes = corrections_l(curve, keypoints, effort.test, reference.capacity_l)
+    table = np.column_stack([moved_mm, *(np.interp(time_s, curve.time_s, shape) for shape in shapes.T)])
+
+    def near(at_s: float) -> np.ndarray:
+        return table[np.argsort(np.abs(time_s - at_s))[:5]].mean(axis=0)
+
+    full = near(curve.time_s[keypoints.full] - 0.07)  # wholly before a blast
+    capacity = np.r_[near(curve.time_s[keypoints.empty]) - full, reference.capacity_l]
+    start_s = blast_s(curve, keypoints) if forced else -np.inf
+    if (spirometer := reference.curve) is None or pair.delay_s is None:
+        rows = [np.sqrt(_TYPED_WEIGHT) * capacity]
+        if ratio := reference.measures.get("fev1_fvc"):
+            first_second = np.r_[near(start_s + 1) - full, ratio * reference.capacity_l]
+            rows.append(np.sqrt(_TYPED_FEV1_WEIGHT) * (first_second - ratio * capacity))
+        typed = np.array(rows) * (np.arange(len(capacity)) != moved_mm.shape[1])  # only a curve shows the folding in
+        return typed.T @ typed
+
+    calm = (time_s < start_s - 0.3) | (time_s > start_s + 1.2)
+    at_s = time_s + exact_delay_s(time_s[calm], moved_mm[calm], spirometer, pair.delay_s)
+    both = (at_s >= spirometer.time_s[0]) & (at_s <= spirometer.time_s[-1])
+    time_s, table = time_s[both], np.c_[table, spirometer.at(at_s)][both]
+    # The spirometer's zero and drift teach nothing. Nor does a small error in the delay, which looks like the flow.
+    ignored = np.c_[np.ones(len(time_s)), time_s, np.interp(at_s[both], spirometer.time_s, spirometer.flow_l_s)]
+    table -= ignored @ (np.linalg.pinv(ignored) @ table)
+    rows = [np.sqrt(_CAPACITY_WEIGHT) * capacity]
+    # Quiet breaths are small, but the freest of posture.
+    turns = [table[np.abs(time_s - curve.time_s[turn]) < 0.3] for turn in keypoints.quiet]
+    breaths = [end.mean(axis=0) - start.mean(axis=0) for start, end in pairwise(turns) if len(start) and len(end)]
+    if len(breaths) > 2:
+        rows.append(np.sqrt(_QUIET_WEIGHT) * np.mean([breath * np.sign(breath[-1]) for breath in breaths], axis=0))
+    # The blast is brief, but holds the flows, and the jolt that must not pass for them.
+    blast = np.flatnonzero(np.abs(time_s - start_s - 0.1) < 0.3)
+    steps = table[np.searchsorted(time_s, time_s[blast] + 0.09).clip(0, len(table) - 1)] - table[blast]
+    table = np.r_[rows, steps * np.sqrt(_BLAST_WEIGHT / max(len(steps), 1)), table / np.sqrt(max(len(table), 1))]
+    return table.T @ table
+
+
+def exact_delay_s(time_s: np.ndarray, moved_mm: np.ndarray, spirometer: Curve, rough_s: float) -> float:
+    """The delay at which the trunk's main patterns of movement best add up to the spirometer's curve."""
+    both = (time_s + rough_s > spirometer.time_s[0] + 0.2) & (time_s + rough_s < spirometer.time_s[-1] - 0.2)
+    time_s, moved_mm = time_s[both], moved_mm[both]
+    if len(time_s) < 10 * _PATTERNS or np.ptp(spirometer.at(time_s + rough_s)) < 0.7 * np.ptp(spirometer.exhaled_l):
+        return rough_s
+    patterns = np.linalg.svd(moved_mm - moved_mm.mean(axis=0), full_matrices=False)[0][:, :_PATTERNS]
+    delay_s = rough_s
+    for _ in range(3):
+        flow_l_s = np.interp(time_s + delay_s, spirometer.time_s, spirometer.flow_l_s)
+        columns = np.c_[flow_l_s, patterns, np.ones(len(time_s)), time_s]
+        delay_s -= float(np.linalg.lstsq(columns, spirometer.at(time_s + delay_s))[0][0])
+    return delay_s if abs(delay_s - rough_s) < _MOST_SHIFT_S else rough_s
