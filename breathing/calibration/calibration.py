@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from breathing import tables
 from breathing.calibration.methods import METHODS
+from breathing.calibration.methods.trust import Trust
 from breathing.calibration.posture import Posture
 from breathing.errors import Refusal
 
@@ -29,6 +30,10 @@ class Calibration:
     def errors(self) -> dict[str, float | None]:
         """The mean absolute leave-one-out error of each measure."""
         return {key: sum(map(abs, values)) / len(values) if values else None for key, values in self.residuals.items()}
+
+    @property
+    def trust(self) -> Trust:
+        return METHODS[self.method].trust[self.cameras]
 
     def to_json(self) -> dict[str, Any]:
         fallback = self.fallback.to_json() if self.fallback else None

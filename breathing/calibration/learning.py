@@ -72,7 +72,7 @@ def calibrate(
 
 def _cameras_for(method: str, used: Sequence[Pair]) -> int:
     """Both, where the method can use them, unless that would leave one pair of several."""
-    able = METHODS[_USUAL if method == "auto" else method].cameras
+    able = METHODS[_USUAL if method == "auto" else method].trust
     with_back = sum(pair.effort.cameras == 2 for pair in used)
     return max(able) if with_back >= min(2, len(used)) else min(able)
 
@@ -88,7 +88,7 @@ def _learn(
             if cameras == 2
             else MOVED_TOO_MUCH
         )
-    names = [name for name, one in METHODS.items() if method in ("auto", name) and cameras in one.cameras]
+    names = [name for name, one in METHODS.items() if method in ("auto", name) and cameras in one.trust]
     held_out = {name: _held_out(name, used, used) for name in names}
     method = _choice(used, held_out) if method == "auto" else method
     calibration = Calibration(

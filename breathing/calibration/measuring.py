@@ -23,9 +23,6 @@ _FRONT_ALONE = (
 )
 _WARN_DOUBT = 0.04  # of the breath
 _MAX_LEAN_MM = {1: 90.0, 2: 140.0}  # by cameras; beyond it, the patches are no longer on the same skin
-# The error left by a lean that would pass for one litre. It grows as the root: large leans are mostly from the hip,
-# and those cancel best.
-_LEAK_L = 0.04
 
 
 def estimate(method: str, model: dict[str, Any], effort: Effort) -> Measurement:
@@ -54,8 +51,10 @@ def measure_effort(effort: Effort, calibration: Calibration) -> Measurement:
     measurement = estimate(calibration.method, calibration.model, effort)
     warnings = effort.warnings + measurement.warnings + seating_changes(posture_of(effort), calibration.postures)
     movement_l = movement_doubt_l(effort, calibration, measurement)
-    most_doubt = METHODS[calibration.method].trust.most_doubt
-    if movement_l > most_doubt * measurement.capacity_l or effort.lean_mm > _MAX_LEAN_MM[effort.cameras]:
+    if (
+        movement_l > calibration.trust.most_doubt * measurement.capacity_l
+        or effort.lean_mm > _MAX_LEAN_MM[effort.cameras]
+    ):
         raise Refusal(MOVED_TOO_MUCH)
     if movement_l > _WARN_DOUBT * measurement.capacity_l:
         warnings.append(
@@ -82,5 +81,5 @@ def movement_doubt_l(effort: Effort, calibration: Calibration, measurement: Meas
     during = slice(effort.keypoints.first, effort.keypoints.last + 1)
     gap_l = measurement.curve.exhaled_l - calibration.litres_per_mm * effort.chest_mm.exhaled_l
     lean_l = effort.lean_mm * calibration.litres_per_mm
-    trust = METHODS[calibration.method].trust
-    return math.hypot(_LEAK_L * math.sqrt(lean_l), trust.gap_share * float(np.ptp(low_pass(gap_l, STEP_S, 1)[during])))
+    trust = calibration.trust
+    return math.hypot(trust.lean_share * lean_l, trust.gap_share * float(np.ptp(low_pass(gap_l, STEP_S, 1)[during])))

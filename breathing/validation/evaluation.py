@@ -75,7 +75,7 @@ class Tally:
 
 
 def _cameras_needed(name: str) -> int:
-    return min(METHODS[name].cameras) if name in METHODS else 1
+    return min(METHODS[name].trust) if name in METHODS else 1
 
 
 def _compared(reference: Measurement, camera: Measurement) -> list[tuple[str, float, float]]:

@@ -1,6 +1,6 @@
 """The volume methods. A new one is a module here and a line in `METHODS`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,11 +19,8 @@ from breathing.traces import Traces, wall_curves
 
 class VolumeMethod(Protocol):
     @property
-    def trust(self) -> Trust: ...
-
-    @property
-    def cameras(self) -> tuple[int, ...]:
-        """How many it can work from."""
+    def trust(self) -> Mapping[int, Trust]:
+        """For each number of cameras that it can work from."""
 
     def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
         """What the method needs to know of one patient, ready for JSON."""
@@ -44,8 +41,8 @@ def _whole_body_mm(traces: Traces) -> np.ndarray:
 METHODS: dict[str, VolumeMethod] = {
     "chest-volume": Scaling(lambda traces: traces.channels["chest_volume_l"], "L"),
     "chest-mean": Scaling(lambda traces: traces.channels["chest_mean_mm"], "mm"),
-    "whole-body": Scaling(_whole_body_mm, "mm", cameras=(2,)),
-    "trunk-shape": Scaling(trunk_shape_mm, "mm", cameras=(2,), averaged=True),
+    "whole-body": Scaling(_whole_body_mm, "mm", cameras=2),
+    "trunk-shape": Scaling(trunk_shape_mm, "mm", cameras=2, averaged=True),
     "patches": Patches(),
 }
 

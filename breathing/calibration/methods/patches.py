@@ -4,10 +4,10 @@ The model keeps the sums of a least-squares problem and not its answer, because 
 on which patches it shows, and on how the patient moves in it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from statistics import fmean
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,8 +33,10 @@ _MOST_ASTRAY_MM, _ARM_M = 7.0, 0.25
 
 
 class Patches:
-    trust = Trust(prior_scale=1.0, gap_share=0.12, most_doubt=0.1)
-    cameras = (1, 2)
+    trust: ClassVar[Mapping[int, Trust]] = {
+        1: Trust(volume_scale=1.0, flow_scale=1.0, lean_share=0.022, gap_share=0.1, most_doubt=0.1),
+        2: Trust(volume_scale=0.5, flow_scale=0.9, lean_share=0.005, gap_share=0.04, most_doubt=0.1),
+    }
 
     def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
         signals = np.array(sorted(set.intersection(*(set(pair.effort.surface.signals.tolist()) for pair in pairs))))

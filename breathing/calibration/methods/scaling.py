@@ -1,9 +1,9 @@
 """The thesis's methods: scale one signal by factors learned from the pairs (Soleimani 2018, 4.2, 4.3, 6.2 and 7.2)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from statistics import fmean
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -43,9 +43,14 @@ def _mean_of(factors: Sequence[_Factors]) -> _Factors:
 class Scaling:
     signal: Callable[[Traces], np.ndarray]  # one value for each frame, rising on exhalation
     unit: str
-    cameras: tuple[int, ...] = (1,)
+    cameras: int = 1
     averaged: bool = False  # whether a new trial takes the pairs' mean factors, or those of the most similar
-    trust: ClassVar[Trust] = Trust(prior_scale=2.0, gap_share=0.5, most_doubt=0.175)
+
+    @property
+    def trust(self) -> Mapping[int, Trust]:
+        return {
+            self.cameras: Trust(volume_scale=2.0, flow_scale=3.0, lean_share=0.025, gap_share=0.5, most_doubt=0.175)
+        }
 
     def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
         factors = [self._factors(pair) for pair in pairs]
