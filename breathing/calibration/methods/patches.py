@@ -51,6 +51,7 @@ class Patches:
             "products": np.sum(products, axis=0).tolist(),
             "caution": _caution(pairs, products, signals),
             "capacity_l": fmean(pair.reference.capacity_l for pair in pairs),
+            "lean_mm": max(pair.effort.lean_mm for pair in pairs),
             "gains": {},
         }
         # Noise and sway add to a curve's extremes, most on a blow's long plateau. A factor for each test undoes it.
@@ -78,7 +79,7 @@ class Patches:
         if _arms_astray_mm(surface, _only(products, signals, surface.signals), step_s) > _MOST_ASTRAY_MM:
             surface = surface.only(surface.signals[~surface.on_arms])
         products, count = _only(products, signals, surface.signals), len(surface.signals)
-        doubts = model["caution"] * doubts_mm2(effort, surface)
+        doubts = model["caution"] * doubts_mm2(effort, surface, model["lean_mm"])
         weights = _weights(products, doubts)
         # Cloth ripples faster than the spine bends, so quick changes are read with smoother weights.
         smooth = _weights(products, doubts + _RIPPLE_MM**2 * (surface.alike(_RIPPLE_REACH_M) + 0.5 * np.eye(count)))
@@ -111,7 +112,7 @@ def _caution(pairs: Sequence[Pair], products: list[np.ndarray], signals: np.ndar
         return usual
     errors, total = np.zeros(len(_CAUTIONS)), np.sum(products, axis=0)
     for pair, own in zip(pairs, products, strict=True):
-        doubts, others = doubts_mm2(pair.effort, pair.effort.surface.only(signals)), total - own
+        doubts, others = doubts_mm2(pair.effort, pair.effort.surface.only(signals), np.inf), total - own
         for index, caution in enumerate(usual * _CAUTIONS):
             weights = _weights(others, caution * doubts)
             errors[index] += np.r_[weights, -1] @ own @ np.r_[weights, -1]
