@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from breathing.monitoring.sampling import STEP_S, band_pass, runs, samples, swing, turning_points
+from breathing.monitoring.sampling import STEP_S, band_pass, detrended, runs, samples, swing, turning_points
 from breathing.monitoring.spectrum import FASTEST_HZ, SLOWEST_HZ, Rhythm, find_rhythm
 
 _SCALES_HZ = 5 / 60 * 1.41 ** np.arange(8)
@@ -36,7 +36,7 @@ class Pace(NamedTuple):
 def find_pace(
     values: np.ndarray, usable: np.ndarray, top_hz: float, vouched_hz: np.ndarray | None = None
 ) -> Pace | None:
-    """None if there is no breathing anywhere. `vouched_hz` is a rhythm that the method saw in the frames themselves."""
+    """None if there is no breathing anywhere. `vouched_hz` is a rhythm that the method saw by other means."""
     chances = np.log(max(1.0, usable.sum() * STEP_S / 60))  # a longer recording gives noise more of them
     hz, best = np.full(len(values), np.nan), np.full(len(values), -np.inf)
     needed = _LIKENESS_NEEDED + chances
@@ -54,8 +54,7 @@ def find_pace(
         middle = start + samples(_HOP_S / 2)
         rhythm = _by_spectrum(values, middle, top_hz, _SPECTRUM_NEEDED + 1.5 * chances, alike.all())
         if not rhythm and vouched_hz is not None and np.isfinite(vouched_hz[part]).mean() > 0.3:
-            near = find_rhythm(_around(values, middle, 30), top_hz)
-            rhythm = near if abs(near.hz / np.nanmedian(vouched_hz[part]) - 1) < 0.15 and near.hint > 2 else None
+            rhythm = _confirmed(_around(values, middle, 30), float(np.nanmedian(vouched_hz[part])), top_hz)
         if rhythm:
             faint[part] = rhythm.clarity < _FAINT_CLARITY and not (
                 alike.all() and _stands_out(_around(values, middle, 30), float(hz[part].mean()))
@@ -114,6 +113,16 @@ def _by_spectrum(values: np.ndarray, middle: int, top_hz: float, needed: float, 
         if abs(ratio - 1) < 0.15 or (rhythm.doubled and abs(ratio - 2) < 0.3):
             return rhythm
     return None
+
+
+def _confirmed(near: np.ndarray, hz: float, top_hz: float) -> Rhythm | None:
+    """A rhythm that was seen elsewhere, if it also has most of the power in its part of this spectrum."""
+    power = np.abs(np.fft.rfft(detrended(near) * np.hanning(len(near)), 4 * len(near))) ** 2
+    off_hz = np.fft.rfftfreq(4 * len(near), STEP_S) - hz
+    reach_hz = max(0.1 * hz, 1.2 / (len(near) * STEP_S))
+    if power[np.abs(off_hz) < reach_hz].sum() <= 0.55 * power[np.abs(off_hz) < 4 * reach_hz].sum():
+        return None
+    return find_rhythm(near, top_hz)._replace(hz=hz, doubled=False)
 
 
 def _by_likeness(

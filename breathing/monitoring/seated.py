@@ -8,6 +8,7 @@ from scipy import ndimage
 from breathing.chest import Chest, find_chest
 from breathing.frames import Frame, Intrinsics
 from breathing.monitoring.method import Signal
+from breathing.monitoring.pace import find_pace
 from breathing.monitoring.reducer import Sampler, corners_of, shaded
 from breathing.monitoring.sampling import breathing_band, bridged, samples, swing
 from breathing.monitoring.swelling import PARTS, MovementMap, Swelling
@@ -118,10 +119,12 @@ def without_posture(signal: Signal) -> Signal:
 
 
 def checked_against_posture(signal: Signal) -> Signal:
-    """Give no rate where a method's own curve follows the patient's rocking and not the trunk's swelling."""
+    """Let the trunk's swelling vouch for a method's own curve, and give no rate where that follows rocking instead."""
     if "posture_mm" not in signal.channels:
         return signal
     signal = without_posture(signal)
+    if pace := find_pace(signal.channels["swelling_mm"], signal.usable, signal.top_hz):
+        signal = signal._replace(channels=signal.channels | {"vouched_hz": np.where(pace.trusted, pace.hz, np.nan)})
     own, lean, breath = (
         np.gradient(breathing_band(ndimage.gaussian_filter1d(values, 2)))
         for values in (signal.values, signal.channels["posture_mm"], signal.channels["swelling_mm"])
