@@ -11,7 +11,9 @@ from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import FAULTS, JUDGED, OBSERVABLE, VERDICTS
 from patients.editing import EditForm, editing
 from patients.models import Ruling, Staff, Trial
+from patients.trials.submit import change_use
 
+_SPOILS_A_PAIR = {"leak", "zero_flow"}  # the spirometer then did not see the air that the chest moved
 _CHOICES = [("", "By the faults"), *((verdict, verdict.capitalize()) for verdict in VERDICTS)]
 
 
@@ -56,7 +58,11 @@ def _overrule(request: HttpRequest, trial: Trial) -> HttpResponse:
             found=found.faults if found else [],
             reason=values["reason"],
         )
-        messages.success(request, f"Your judgement of trial {trial.number} is recorded.")
+        words = f"Your judgement of trial {trial.number} is recorded."
+        if trial.is_pair and _SPOILS_A_PAIR & set(values["observed"]):
+            change_use(trial, pair_use=Trial.PairUse.LEAVE_OUT)
+            words += " Its pair is left out of the calibration."
+        messages.success(request, words)
         return redirect("capture", trial.session_id) if "capturing" in request.GET else redirect(trial.session)
     context = {"patient": trial.session.patient, "session": trial.session, "trial": trial, "found": found}
     return render(request, "review/ruling.html", context | {"form": form, "simulated": trial.is_simulated})

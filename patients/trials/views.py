@@ -90,7 +90,10 @@ def _shown(trial: Trial, measurement: Measurement) -> dict[str, object]:
 @require_POST
 def analyse_again(request: HttpRequest, pk: int) -> HttpResponse:
     trial = get_object_or_404(Trial, pk=pk)
-    submit.analyse_again(trial)
+    if trial.has_camera or trial.has_reading:
+        submit.analyse_again(trial)
+    else:
+        messages.warning(request, "The retention period has removed this trial's frames. Record it again.")
     return redirect(trial)
 
 

@@ -94,6 +94,13 @@ def test_an_overruling_does_not_cover_a_fault_that_comes_later(add, nurse):
     assert ">Unusable<" in nurse.get(trial.get_absolute_url()).text
 
 
+def test_a_leak_takes_a_pair_out_of_the_calibration(add, nurse, patient):
+    pair = add("fvc", support.recording_bytes(), support.simulated().spirometer_csv())
+    nurse.post(f"/trials/{pair.pk}/quality/", {"observed": "leak", "reason": "Lips open"})
+    run_jobs()
+    assert patient.calibration().learned is None
+
+
 def test_notes_stay_off_the_report(add, nurse, session):
     add(fvc="3")
     for _ in range(2):

@@ -1,0 +1,99 @@
+"""A day in the demo clinic by keyboard alone, and then a look at every page."""
+
+import re
+from urllib.parse import urlsplit
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from django.urls import resolve
+from playwright.sync_api import expect
+
+from tests.support import Server, pdf_text, query, wait_until
+
+NOT_PAGES = re.compile(r"\.\w+$|/(recording|spirometer|sign-on)/$")
+
+
+def tab_to(page, control):
+    expect(control).to_be_visible()
+    for _ in range(150):
+        if control.evaluate("element => element === document.activeElement"):
+            return
+        page.keyboard.press("Tab")
+    pytest.fail(f"The keyboard cannot reach {control}")
+
+
+def enter(page, name, within=None):
+    place = within or page
+    tab_to(page, place.get_by_role("button", name=name).or_(place.get_by_role("link", name=name)).first)
+    page.keyboard.press("Enter")
+
+
+def type_in(page, label, text):
+    tab_to(page, page.get_by_label(label, exact=True))
+    page.keyboard.type(text)
+
+
+def faults_of(page):
+    """What axe calls serious, and anything that spills over a tablet's screen."""
+    found = Axe().run(page).response["violations"]
+    faults = [(one["id"], one["nodes"][0]["html"]) for one in found if one["impact"] in ("serious", "critical")]
+    return faults + ["too wide"] * page.evaluate("document.documentElement.scrollWidth > innerWidth")
+
+
+def look_at_every_page(page, url, also):
+    """Follow links, to one page for each route. Returns the faults by route."""
+    waiting, faults = [*also, "/"], {}
+    while waiting:
+        path = waiting.pop()
+        if (name := resolve(path).url_name) in faults:
+            continue
+        assert page.goto(url + path).ok, path
+        faults[name] = faults_of(page)
+        links = [urlsplit(link) for link in page.eval_on_selector_all("a[href]", "links => links.map(a => a.href)")]
+        waiting += [link.path for link in links if link.netloc in url and not NOT_PAGES.search(link.path)]
+    return faults
+
+
+def test_a_day_by_keyboard_and_every_page_by_axe(page, tmp_path):
+    page.set_viewport_size({"width": 768, "height": 1024})
+    with Server(tmp_path / "clinic", "--demo") as server:
+        page.goto(server.first_account_url)
+        assert faults_of(page) == []
+        for label, text in (("Username", "nurse"), ("Password", "a long one"), ("Password confirmation", "a long one")):
+            type_in(page, label, text)
+        page.keyboard.press("Enter")
+        wait_until(lambda: query(server.folder, "select count(*) from patients_monitoringresult") == [(3,)], 400)
+
+        page.reload()
+        type_in(page, "Find a patient", "steady\n")
+        expect(page.get_by_role("heading", name="1 match")).to_be_visible()
+        enter(page, "Test now")  # one
+        enter(page, "Start and go to the camera")  # two
+        expect(page.locator("#go")).to_be_enabled()
+        page.keyboard.press("Space")  # three
+        expect(page.locator("#latest")).to_contain_text("camera, ")
+        expect(page.locator("#next-step")).to_contain_text("good blows needed")
+        assert faults_of(page) == []
+
+        enter(page, "Flag or overrule")
+        tab_to(page, page.get_by_label("Glottic closure later"))
+        page.keyboard.press("Space")
+        type_in(page, "Reason", "Heard the throat close\n")
+        enter(page, "Finish")
+        enter(page, "Review and sign")
+        enter(page, "Sign report")
+        with page.expect_download() as download:
+            enter(page, "Download PDF report")
+        report = " ".join(pdf_text(download.value.path().read_bytes()).split())
+        assert all(words in report for words in ("Signed electronically", "Heard the throat close", "Simulated data"))
+
+        [(two_cameras,)] = query(server.folder, "select max(id) from patients_trial where rig_id is not null")
+        also = [f"/trials/{two_cameras}/", "/monitoring/1/", "/patients/1/merge/2/", "/patients/2/sessions/new/"]
+        faults = look_at_every_page(page, server.url, also)
+        assert len(faults) > 30
+        assert {name: found for name, found in faults.items() if found} == {}
+
+        enter(page, "Log out")
+        expect(page.get_by_role("heading", name="Log in")).to_be_visible()
+        assert faults_of(page) == []
+    assert "Traceback" not in server.output
