@@ -35,7 +35,7 @@ class Stored(NamedTuple):
 
 def models_at(migrations: list[Migration]) -> dict[str, Model]:
     """By table. Today's models would not fit a database that is yet to be migrated."""
-    apps = MigrationLoader(None).project_state(migrations).apps  # type: ignore[arg-type]
+    apps = MigrationLoader(None).project_state(migrations).apps
     found = apps.get_models(include_auto_created=True)
     return {model._meta.db_table: model for model in found if model._meta.managed and not model._meta.proxy}
 

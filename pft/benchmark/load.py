@@ -39,6 +39,8 @@ def run() -> list[Row]:
         wait_for("the stations", lambda: all(_is_ready(station) for station in stations))
         trial = Trial.objects.get()
         pages = ["/", "/search/", *(one.get_absolute_url() for one in (trial, trial.session, trial.session.patient))]
+        for client in clients[:_STAFF]:  # as a page about a patient does
+            stack.enter_context(client.socket(f"/ws/patients/{trial.session.patient_id}/progress/"))
         sessions = [clinic.new_session() for _ in stations]
         clinic.queue_up(_QUEUED, pair)
 
@@ -55,7 +57,8 @@ def run() -> list[Row]:
             for task in tasks:
                 task.result()
         captures = list(Capture.objects.all())
-        waits = [job.started_at - job.created_at for job in Job.objects.filter(trial__capture__in=captures)]
+        jobs = Job.objects.filter(trial__capture__in=captures)
+        waits = [job.started_at - job.created_at for job in jobs if job.started_at]
         frames = sum(capture.frames or 0 for capture in captures)
         return [
             row(f"{_STAFF} staff: errors in {len(timings_s)} pages", len(errors), "errors", most=0),

@@ -26,7 +26,7 @@ def run() -> list[Row]:
     with ExitStack() as stack:
         places = [stack.enter_context(place()) for _ in _SIZES]
         pools = [stack.enter_context(ProcessPoolExecutor(1, get_context("spawn"))) for _ in _SIZES]
-        filling = [pool.submit(_fill, *about) for pool, *about in zip(pools, places, _SIZES, strict=True)]
+        filling = [pool.submit(_fill, at, size) for pool, at, size in zip(pools, places, _SIZES, strict=True)]
         pages, _ = (future.result() for future in filling)
         rows, largest_ms = [], 0.0
         for name, page in pages.items():
