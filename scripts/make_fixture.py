@@ -99,7 +99,7 @@ def shown() -> dict[str, list[str]]:
         "/sessions/1/report-1.pdf": ["A simulated interpretation."],
         "/sessions/2/fhir.json": ["SIM-001"],
         "/validation/": ["1 patient"],
-        "/audit/": ["a simulated report"],
+        "/audit/": ["simulated report"],
     }
 
 

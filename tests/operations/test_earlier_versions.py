@@ -43,7 +43,7 @@ def test_an_upgrade_is_backed_up_first_and_that_backup_restores_at_its_own_state
         folder,
         "insert into patients_patient (id, record_number, family_name, given_name, birth_date, sex, "
         "simulated, search_text, created_at, active_at) "
-        "values (7, 'OLD-1', 'Old', '', '1961-03-04', 'F', 1, 'old old 1', '2026-01-01', '2026-01-01')",
+        "values (7, 'OLD-1', 'Old', '', '1961-03-04', 'F', 1, 'old old 1', datetime(), datetime())",
     )
     (folder / "files").mkdir()
     (folder / "files/recording").write_text("frames")
