@@ -8,6 +8,7 @@ from breathing.chest.torso import Torso, sample_depth, torso_at
 from breathing.frames import Box, Intrinsics
 
 NEAREST_M, FARTHEST_M = 0.5, 3.6
+_FAR_M, _ASIDE_M = 2.2, 0.9
 _MAX_SEEDS = 120
 
 
@@ -35,9 +36,10 @@ def find_chest(depth_m: np.ndarray, intrinsics: Intrinsics, skeleton_chest: Box 
         if not tracked and (chest := _from_skeleton(depth_m, skeleton_chest)):
             return chest
         people = tracked or people
-    if not people:
+    candidates = [person for person in people if skeleton_chest or not _far_aside(person, intrinsics)]
+    if not candidates:
         return None
-    patient = min(people, key=lambda person: _remoteness(person, intrinsics))
+    patient = min(candidates, key=lambda person: _remoteness(person, intrinsics))
     others = sum(person.has_head for person in people if person is not patient)
     for _ in range(2):
         patient = _measured_again(depth_m, intrinsics, patient)
@@ -107,9 +109,17 @@ def _one_each(torsos: list[Torso]) -> list[Torso]:
     return people
 
 
+def _off_axis_m(torso: Torso, intrinsics: Intrinsics) -> float:
+    return abs(_centre(torso.chest)[0] - intrinsics.cx) * torso.distance_m / intrinsics.fx
+
+
+def _far_aside(torso: Torso, intrinsics: Intrinsics) -> bool:
+    """A few pixels of furniture can pass for a torso, and nobody seats a patient in a far corner of the view."""
+    return torso.distance_m > _FAR_M and _off_axis_m(torso, intrinsics) > _ASIDE_M
+
+
 def _remoteness(torso: Torso, intrinsics: Intrinsics) -> float:
-    off_axis_m = abs(_centre(torso.chest)[0] - intrinsics.cx) * torso.distance_m / intrinsics.fx
-    return off_axis_m + 0.3 * torso.distance_m + (0 if torso.has_head else 0.3)
+    return _off_axis_m(torso, intrinsics) + 0.3 * torso.distance_m + (0 if torso.has_head else 0.3)
 
 
 def _centre(box: Box) -> tuple[float, float]:

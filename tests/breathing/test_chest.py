@@ -61,6 +61,14 @@ def test_a_real_room_with_the_person_taken_out(name):
     assert find_chest(depth_m, intrinsics) is None
 
 
+@pytest.mark.parametrize(("name", "flip", "scale"), [("clinic-a", 1, 0.7), ("close-half-body", -1, 1)])
+def test_clutter_in_a_far_corner_is_nobody(name, flip, scale):
+    depth_m, intrinsics = first_frame(f"frames/{name}")
+    x0, _, x1, _ = torso_box(name)
+    depth_m[:, max(0, x0 - (x1 - x0) // 2) : x1 + (x1 - x0) // 2] = 0
+    assert find_chest(scale * depth_m[::flip], intrinsics) is None
+
+
 @pytest.mark.parametrize("boxes", [[], [(200, 150, 310, 424)], [(200, 190, 310, 330), (230, 130, 280, 190)]])
 def test_a_wall_a_cupboard_and_a_chair_with_a_headrest_are_nobody(boxes):
     depth_m = np.full((424, 512), 2.5)
