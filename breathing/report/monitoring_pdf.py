@@ -51,15 +51,17 @@ def render_monitoring(report: MonitoringReport) -> bytes:
 
 def _headline(report: MonitoringReport) -> Table:
     large = BODY.clone("large", leading=17)
+    figures = headline(report.found)
     cells = [
         [
             words(figure.label, SMALL),
             Paragraph(f'<font name="{fonts.BOLD}" size="13">{figure.value}</font> {figure.unit}', large),
             words(figure.note, SMALL),
         ]
-        for figure in headline(report.found)
+        for figure in figures
     ]
-    widths = [report.width / max(4, len(cells))] * len(cells)
+    letters = [len(figure.label) + 8 for figure in figures]
+    widths = [report.width * count / max(90, sum(letters)) for count in letters]
     return Table([cells], widths, style=[*_TOP, ("RIGHTPADDING", (0, 0), (-1, -1), 4)], hAlign="LEFT")
 
 

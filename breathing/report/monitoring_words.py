@@ -144,6 +144,8 @@ def measure_rows(found: Monitoring) -> list[Figure]:
     for key, measure in MEASURES.items():
         value, interval = found.measures.get(key), found.intervals.get(key)
         note = f"95% interval {' to '.join(map(measure.format, interval))}" if interval else ""
+        if interval and found.pauses and key == "minute_ventilation_l_min":
+            note += ", between pauses"
         rows.append(Figure(key, measure.label, measure.format(value), measure.unit * (value is not None), note))
     return rows
 

@@ -21,6 +21,7 @@ from patients.models import Job
 from patients.models.monitoring import MonitoringResult, MonitoringSession
 from patients.monitoring.demo import sitting_quietly
 from patients.monitoring.zoom import View
+from patients.privacy.erasure import erase
 from tests import support
 from worker import monitoring as work
 from worker.tasks import run_jobs
@@ -131,6 +132,13 @@ def test_a_withdrawn_session_gives_no_report_until_it_is_restored(upload, nurse,
         nurse.post(f"/monitoring/{session.pk}/withdraw/", {"withdrawn": withdrawn})
         assert nurse.get(f"/monitoring/{session.pk}/report.pdf").status_code == status
         assert ("a minute</span>" in nurse.get(patient.get_absolute_url()).text) == (withdrawn == "no")
+
+
+def test_erasing_the_patient_takes_the_session_and_its_files(upload, patient):
+    session = upload(belt())
+    erase(patient)
+    assert not (MonitoringSession.objects.exists() or MonitoringResult.objects.exists())
+    assert not any(file.storage.exists(file.name) for file in (session.recording, session.traces))
 
 
 def test_marking_the_neck_supersedes_the_chosen_region(upload, nurse, tmp_path, monkeypatch):
