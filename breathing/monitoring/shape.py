@@ -94,7 +94,9 @@ def summarise(breaths: list[Breath], unit: str) -> dict[str, float | None]:
     sizes = np.array([breath.amplitude for breath in breaths])
     measures["amplitude_mm"] = float(np.median(sizes)) if unit == "mm" else None
     if measures["inspiratory_time_s"] is not None:  # otherwise the variability would be the noise's
-        measures["amplitude_variability_percent"] = float(100 * sizes.std(ddof=1) / sizes.mean())
+        # From the quartiles, so that the edge of a turn in bed does not pass for a huge breath.
+        low, middle, high = np.percentile(sizes, [25, 50, 75])
+        measures["amplitude_variability_percent"] = float(100 * (high - low) / 1.349 / middle)
         inhalations_s = [60 / breath.rate_per_min for breath in breaths if breath.rate_per_min]
         exhalations_s = [breath.end_s - breath.start_s for breath in breaths if breath.inspiratory_time_s]
         for name, intervals_s in (("inspiration", inhalations_s), ("expiration", exhalations_s)):

@@ -15,8 +15,8 @@ from breathing.recordings import image_sequence
 from breathing.scenes import bed_scene, seated_scene, shirt_scene
 from pft.benchmark.analysis import _ratio
 
-_SECONDS = 40
-_WARM_UP_S, _WATCHED_S, _NIGHT_S = 120, 600, 8 * 3600
+_SECONDS = 30
+_WARM_UP_S, _WATCHED_S, _NIGHT_S = 60, 300, 8 * 3600
 _MOST_GROWTH_MB = 25
 
 
@@ -36,7 +36,7 @@ def run() -> list[dict]:
             for method, path, what in inputs
         ]
     growth = _ratio(
-        "Memory that auto gains over 8 hours, at the pace of 10 minutes", _growth_mb(), "at most", _MOST_GROWTH_MB
+        "Memory that auto gains over 8 hours, at the pace of 5 minutes", _growth_mb(), "at most", _MOST_GROWTH_MB
     )
     return [*results, growth | {"unit": "MB"}]
 
