@@ -15,10 +15,7 @@ from django.http import HttpRequest
 from patients.status.readings import RESERVE_BYTES, disk_has_room
 from pft.middleware import Application, Scope
 
-_FULL = (
-    507,
-    "The server's disk is full, so this was not saved. Ask its administrator to free some space, then try again.",
-)
+_FULL = 507, "The server's disk is full. Ask its administrator to free some space, then try again."
 _NO_DATABASE = 503, "The database cannot be reached just now. Wait a minute, then try again."
 _NO_BUCKET = 503, "The store of recordings cannot be reached just now. Wait a minute, then try again."
 _FORM_BYTES = 100_000

@@ -59,8 +59,11 @@ class _Restore:
 
     def run(self) -> None:
         killed_before = self._marker.exists()
-        if killed_before and self._marker.read_bytes() != self._zip.comment:
-            raise Refusal(f"The data folder {self._folder} holds part of another archive. {_NAME_ANOTHER}")
+        # With the places, since clearing up after a killed restore must never delete from any others.
+        places = [os.environ.get(name, "") for name in ("PFT_FILES_DIR", "PFT_S3_URL", "AWS_ENDPOINT_URL")]
+        task = self._zip.comment + "".join(places).encode()
+        if killed_before and self._marker.read_bytes() != task:
+            raise Refusal(f"The data folder {self._folder} holds part of another restore. {_NAME_ANOTHER}")
         if not killed_before:
             self._must_have_an_empty_folder()
         os.environ["PFT_SECRET_KEY"] = "unused"  # or the settings would put a new one in the folder
@@ -70,7 +73,7 @@ class _Restore:
             if killed_before:
                 self._undo()
             self._must_have_empty_storage()
-            self._marker.write_bytes(self._zip.comment)
+            self._marker.write_bytes(task)
             try:
                 self._fill()
             except BaseException as error:

@@ -29,7 +29,7 @@ def back_up(path: Path, progress: Callable[[float], None] = lambda share: None) 
     """Returns the manifest. Its `problems` name stored files that were already missing or damaged."""
     from patients.models.operations import Chore
 
-    if path.is_dir() or (path.exists() and path.stat().st_size and not archive.is_ours(path)):
+    if path.exists() and not (path.is_file() and (not path.stat().st_size or archive.is_ours(path))):
         raise Refusal(f"{path} is already there, and is not a backup. Name a new file.")
     manifest = write_archive(path, progress=progress)
     if not database.migration_state()[1]:

@@ -52,7 +52,8 @@ class StaffClient:
 
     def socket(self, path: str) -> ClientConnection:
         url = self.url.replace("http", "ws", 1) + path
-        return connect(url, additional_headers=self.headers(), ssl=self._trust, proxy=None, open_timeout=60)
+        like_a_browser: dict[str, Any] = {"ping_interval": None, "max_queue": None, "open_timeout": 60}
+        return connect(url, additional_headers=self.headers(), ssl=self._trust, proxy=None, **like_a_browser)
 
     def _ask(self, method: str, path: str, body: bytes | None, headers: dict[str, str]) -> Reply:
         with closing(self.connection()) as connection:

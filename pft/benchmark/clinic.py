@@ -119,6 +119,16 @@ def running(*arguments: object) -> Iterator[None]:
             process.terminate()
 
 
+def processor_s(program: str) -> float:
+    """The processor time so far of the web or worker processes that this benchmark started."""
+    try:
+        import psutil
+    except ImportError as error:
+        raise Refusal("This benchmark needs psutil. Run scripts/test once to install it.") from error
+    ours = [child for child in psutil.Process().children(recursive=True) if program in child.cmdline()]
+    return sum(child.cpu_times().user + child.cpu_times().system for child in ours)
+
+
 def wait_for(what: str, condition: Callable[[], object], timeout_s: float = 600) -> None:
     deadline = time.monotonic() + timeout_s
     while not condition():

@@ -30,13 +30,13 @@ def run() -> list[Row]:
         from patients.models import Capture, Job, Trial
 
         replay, pair = clinic.stored_pair()
-        clinic.queue_up(1, pair)
         url = f"http://127.0.0.1:{(port := claim_port('127.0.0.1', 0))}"
         stack.enter_context(running("serve", "--port", port, "--camera", "none"))
         stations = [_start_station(stack, url, replay, number) for number in range(_STATIONS)]
         clients = [StaffClient(url, sessionid=clinic.login_cookie(f"staff-{n}")) for n in range(_STAFF + _STATIONS)]
-        wait_for("a first result", lambda: not Job.objects.unfinished().exists())
         wait_for("the stations", lambda: all(_is_ready(station) for station in stations))
+        clinic.queue_up(1, pair)
+        wait_for("a first result", lambda: not Job.objects.unfinished().exists())
         trial = Trial.objects.get()
         pages = ["/", "/search/", *(one.get_absolute_url() for one in (trial, trial.session, trial.session.patient))]
         for client in clients[:_STAFF]:  # as a page about a patient does
@@ -44,6 +44,7 @@ def run() -> list[Row]:
         sessions = [clinic.new_session() for _ in stations]
         clinic.queue_up(_QUEUED, pair)
 
+        began_s, used_s = time.monotonic(), clinic.processor_s("web")
         done, timings_s, errors = threading.Event(), list[float](), list[str]()
         with ThreadPoolExecutor(len(clients)) as pool:
             try:
@@ -56,6 +57,7 @@ def run() -> list[Row]:
                 done.set()
             for task in tasks:
                 task.result()
+        web_cores = (clinic.processor_s("web") - used_s) / (time.monotonic() - began_s)
         captures = list(Capture.objects.all())
         jobs = Job.objects.filter(trial__capture__in=captures)
         waits = [job.started_at - job.created_at for job in jobs if job.started_at]
@@ -65,6 +67,7 @@ def run() -> list[Row]:
             row(f"Frames dropped, of {frames}", sum(capture.dropped or 0 for capture in captures), "frames", most=0),
             row("Jobs still waiting at the end", Job.objects.unfinished().count(), "jobs", least=1),
             row("A page under that load, 95th percentile", 1000 * float(np.percentile(timings_s, 95)), "ms"),
+            row("The web process under that load", web_cores, "cores"),
             row("A capture's wait for the worker, worst", max(waits).total_seconds(), "s"),
         ]
 

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import stat
 import threading
@@ -156,8 +157,10 @@ def test_there_is_nothing_to_check_in_a_new_folder(tmp_path):
 
 def test_a_backup_replaces_only_a_backup(patient, tmp_path):
     (notes := tmp_path / "notes").write_text("Not a backup")
-    with pytest.raises(Refusal, match="is not a backup"):
-        back_up(notes)
+    os.mkfifo(tmp_path / "pipe")
+    for path in (notes, tmp_path / "pipe", tmp_path):
+        with pytest.raises(Refusal, match="is not a backup"):
+            back_up(path)
     assert [back_up(tmp_path / "nightly")["tables"]["patients_patient"]["rows"] for _ in range(2)] == [1, 1]
 
 

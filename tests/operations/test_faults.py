@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import uuid
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 
@@ -95,7 +96,7 @@ def test_a_full_disk(small_disk):
 
         fill(small_disk, 0)
         acknowledged = 1
-        while (reply := nurse.send_trial(session, fvc=4.5)).status == 302:  # while SQLite has room inside its files
+        while (reply := nurse.send_trial(session, form := uuid.uuid4(), fvc=4.5)).status == 302:  # SQLite has slack
             acknowledged += 1
             assert acknowledged < 500
         assert (reply.status, "disk is full" in reply.text) == (507, True)
@@ -103,9 +104,10 @@ def test_a_full_disk(small_disk):
         assert not list(small_disk.glob("backup*"))
 
         (small_disk / "filler").unlink()
+        nurse.add_trial(session, submission=form, fvc=4.5)  # tried again, as the message says
         nurse.add_trial(session, recording=support.recording_bytes(number=1))
         ends = settled(ask)
-        assert (len(ends), ends[-1]) == (acknowledged + 1, ("done", 1))
+        assert (len(ends), ends[-1]) == (acknowledged + 2, ("done", 1))
         unclear = "select 1 from patients_trial where state = 'failed' and message not like '%disk space%'"
         assert set(ends) <= {("done", 1), ("failed", 0), ("failed", 1)} and not ask(unclear)
         assert json.loads(run("check", "--json", PFT_DATA_DIR=small_disk).stdout)["problems"] == []
