@@ -84,7 +84,7 @@ def test_a_calibration_and_then_a_camera_only_trial(page, clinic):
           });
         }"""
     )
-    clinic.start_capture(0, quiet_s=60)
+    clinic.start_capture(0, quiet_s=7)
     expect(page.get_by_text("1 trial is waiting")).to_be_visible()
     coached = ["Breathe normally", "Deep breath in", "Keep going", "Breathe in"]
     assert [prompt for prompt in page.evaluate("[...prompts]") if prompt in coached] == coached

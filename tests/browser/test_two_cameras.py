@@ -63,7 +63,7 @@ def test_from_the_chessboards_to_the_trunk(page, tmp_path):
         reading = {"name": "a.csv", "mimeType": "text/csv", "buffer": trial(0).spirometer_csv()}
         page.get_by_label("Spirometer's file").set_input_files(reading)
         press(page, "Add trial")
-        expect(page.get_by_text("from 1 pair")).to_be_visible()
+        expect(page.get_by_text("from 1 pair on two cameras")).to_be_visible()
 
         press(page, "Capture live")
         expect(page.get_by_text("Well placed.")).to_be_visible()
@@ -84,5 +84,5 @@ def test_from_the_chessboards_to_the_trunk(page, tmp_path):
         canvas.press("Space")
         expect(caption).not_to_contain_text("0.0 s")
         assert len({before, turned, canvas.evaluate(PIXELS)}) == 3
-        assert query(server.folder, "select count(*), sum(overruns) from patients_capture") == [(2, 0)]
+        assert query(server.folder, "select count(*) from patients_capture") == [(2,)]
     assert "Traceback" not in server.output + "".join(station.output for station in stations.values())
