@@ -9,6 +9,7 @@ from scipy.stats import siegelslopes
 _STRETCHES = 12
 _LEAST_SPAN_S = 8  # over less, jitter would pass for drift
 _MOST_DRIFT = 1e-3  # ten times a poor crystal's
+_SLACK_S = 0.01  # a stretch whose quickest trip is much slower than the best was congested throughout
 _WANDER = 1e-4  # the doubt added by each second that passes with no measurement
 
 
@@ -37,11 +38,12 @@ def from_arrivals(camera_s: Sequence[float], arrived_s: Sequence[float]) -> Timi
 def from_round_trips(trips_s: Sequence[tuple[float, float, float]], until_s: float) -> Timing:
     """From a computer's clock to the server's, as NTP does it. A trip is: asked at, the server's answer, heard at."""
     asked_s, answer_s, heard_s = np.array(trips_s).T
-    best = _least_of_each_stretch(heard_s - asked_s)
+    took_s = heard_s - asked_s
+    best = [trip for trip in _least_of_each_stretch(took_s) if took_s[trip] < 2 * took_s.min() + _SLACK_S]
     middle_s = (asked_s + heard_s)[best] / 2
     timing = _line(middle_s, answer_s[best] - middle_s)
-    one_way_s = float(np.median((heard_s - asked_s)[best])) / 2  # the way out may have been all of the trip, or none
-    return timing._replace(doubt_s=timing.doubt_s + one_way_s + _WANDER * max(0.0, until_s - heard_s[-1]))
+    one_way_s = float(np.median(took_s[best])) / 2  # the way out may have been all of the trip, or none
+    return timing._replace(doubt_s=timing.doubt_s + one_way_s + _WANDER * max(0.0, until_s - middle_s[-1]))
 
 
 def _least_of_each_stretch(values: np.ndarray) -> list[int]:

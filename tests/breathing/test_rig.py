@@ -229,6 +229,14 @@ def test_two_stations_clocks_are_matched_through_jitter_and_stalls(seed, offset_
     assert timing.drift == pytest.approx(drift, abs=6e-5)
 
 
+def test_a_network_that_is_congested_for_a_whole_capture_does_not_shift_the_clock():
+    asked_s = np.arange(-15, 25, 0.5)
+    out_s = np.where(asked_s < 0, 0.001, 2)
+    timing = clocks.from_round_trips(np.c_[asked_s, 70 + asked_s + out_s, asked_s + out_s + 0.001].tolist(), 25)
+    assert timing.offset_s + timing.drift * 25 == pytest.approx(70, abs=1e-6)
+    assert 0.001 < timing.doubt_s < 0.005
+
+
 def test_the_rig_command_writes_a_rig_json(tmp_path):
     for side, one in zip(("front", "back"), photos(), strict=True):
         (tmp_path / side).write_bytes(one.to_zip())
