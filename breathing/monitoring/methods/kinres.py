@@ -69,19 +69,27 @@ def without_movement(values: np.ndarray, swelling: np.ndarray | None = None) -> 
 
     The curve follows the trunk's swelling there, so that no breath is lost. With none, it stays level.
     """
-    steps = np.diff(values, prepend=values[0])
-    speed = np.abs(smoothed(steps, 1.5))
+    steps, moving = np.diff(values, prepend=values[0]), _too_fast(values, _MOVEMENT)
+    stand_in = np.zeros(len(values))
+    if swelling is not None:
+        stand_in = np.diff(smoothed(swelling := bridged(swelling), 2), prepend=swelling[0])
+        calm = ~moving
+        stand_in *= np.clip(steps[calm] @ stand_in[calm] / (stand_in[calm] @ stand_in[calm] + 1e-12), 0, 3)
+        # A small shift is no faster than a quick breath, but stands out once the breath is taken away.
+        moving |= _too_fast(smoothed(np.cumsum(steps - stand_in), 0.5), 1.5 * _MOVEMENT)
+    return np.cumsum(np.where(moving, stand_in, steps))
+
+
+def _too_fast(values: np.ndarray, times_usual: float) -> np.ndarray:
+    speed = np.abs(smoothed(np.diff(values, prepend=values[0]), 1.5))
     tops = ndimage.maximum_filter1d(speed, samples(5))[:: samples(1)]
     # Tops from a pause are left out, or the breaths after it would pass for movement.
     usual = np.maximum(ndimage.percentile_filter(tops, 40, 61, mode="reflect"), 0.7 * np.percentile(tops, 60))
     usual = usual.repeat(samples(1))[: len(values)]
     moving = np.zeros(len(values), bool)
     for first, last in runs(speed > usual):
-        moving[max(0, first - 2) : last + 2] |= (speed[first:last] > _MOVEMENT * usual[first:last]).any()
-    stand_in = np.zeros(len(values)) if swelling is None else np.gradient(smoothed(bridged(swelling), 1.5))
-    gain = steps[~moving] @ stand_in[~moving] / (stand_in[~moving] @ stand_in[~moving] + 1e-12)
-    steps[moving] = np.clip(gain, 0, 3) * stand_in[moving]
-    return np.cumsum(steps)
+        moving[first:last] = (speed[first:last] > times_usual * usual[first:last]).any()
+    return ndimage.maximum_filter1d(moving, samples(1.5))  # a movement starts and ends slowly
 
 
 def corrected_turns(values: np.ndarray, shortest: float) -> list[int]:
