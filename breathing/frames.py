@@ -64,11 +64,12 @@ class Recording:
 
     intrinsics: Intrinsics
     frames: Iterator[Frame]
-    frame_count: int | None = None  # as far as the file tells, for progress only
+    frame_count: int | None = None  # as far as the file tells
     simulated: bool = False
     skeleton_chest: Box | None = None
     warnings: list[str] = field(default_factory=list)
     utc: Clock | None = None  # from the frames' times to seconds since midnight, where the recorder kept both
+    duration_s: float | None = None  # where the file tells it before its frames are read
 
 
 def check_frame_size(width: int, height: int) -> None:

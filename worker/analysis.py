@@ -45,12 +45,12 @@ def _analyse(trial: Trial, report: Report) -> Pair | None:
         if effort and not trial.has_reading:
             _measure(trial, effort)
             return None
+        pair = make_pair(trial.label, effort, readings) if effort and readings else None
     except Refusal as refusal:
         problems.append(str(refusal))
     if not readings:
         trial.set(result=None)
-    elif effort:
-        pair = make_pair(trial.label, effort, readings)
+    elif pair:
         _store(trial, pair.reference)
         trial.set(calibration_check=check_calibration(trial, pair))
     elif len(readings) > 1 and trial.has_camera:

@@ -34,6 +34,7 @@ def read(path: Path) -> Iterator[Recording]:
             _frames(container, depth, duration_s, warnings),
             round(duration_s * float(depth.average_rate or 0)) or None,
             warnings=warnings,
+            duration_s=duration_s,
         )
 
 

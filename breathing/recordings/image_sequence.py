@@ -35,7 +35,8 @@ def from_tree(tree: FileTree) -> Recording:
     else:
         timed = _times_from_rate(camera, images)
     simulated = camera.get("simulated") is True
-    return Recording(intrinsics_from(camera), png_frames(tree, timed), len(timed), simulated, warnings=warnings)
+    frames, duration_s = png_frames(tree, timed), timed[-1][0] - timed[0][0]
+    return Recording(intrinsics_from(camera), frames, len(timed), simulated, warnings=warnings, duration_s=duration_s)
 
 
 def read_camera_json(data: bytes) -> dict:

@@ -81,21 +81,28 @@ def read(path: Path) -> Iterator[Recording]:
     with path.open("rb") as file:
         if int.from_bytes(file.read(len(_MAGIC) + 2)[len(_MAGIC) :], "little") > _VERSION:
             raise Refusal("This recording was made by a newer version of the program. Upgrade to open it.")
-        count = _count_frames(file)
+        count, duration_s = _survey(file)
         records = _records(file)
         camera = json.loads(next(records)[1])
         warnings: list[str] = []
         frames = _frames(records, warnings)
-        yield Recording(Intrinsics(**camera["intrinsics"]), frames, count, camera["simulated"], warnings=warnings)
+        intrinsics = Intrinsics(**camera["intrinsics"])
+        yield Recording(intrinsics, frames, count, camera["simulated"], warnings=warnings, duration_s=duration_s)
 
 
-def _count_frames(file: BinaryIO) -> int:
-    start, count = file.tell(), 0
+def _survey(file: BinaryIO) -> tuple[int, float]:
+    """The count of frames and the seconds that they span, from the records' heads alone."""
+    start, frames_at = file.tell(), []
     while len(head := file.read(_RECORD_HEAD.size)) == _RECORD_HEAD.size and head[:1] in (_CAMERA, _FRAME):
-        count += head[:1] == _FRAME
+        frames_at += [file.tell() - len(head)] * (head[:1] == _FRAME)
         file.seek(_RECORD_HEAD.unpack(head)[1], 1)
+    times_s = []
+    for position in frames_at[:1] + frames_at[-2:]:  # the last may be cut short
+        file.seek(position)
+        if (record := next(_records(file), None)) and len(record[1]) >= _FRAME_HEAD.size:
+            times_s.append(_FRAME_HEAD.unpack_from(record[1])[0])
     file.seek(start)
-    return count
+    return len(frames_at), times_s[-1] - times_s[0] if times_s else 0.0
 
 
 def _records(file: BinaryIO) -> Iterator[tuple[bytes, bytes]]:

@@ -41,7 +41,8 @@ def read(path: Path) -> Iterator[Recording]:
         if not images:
             raise Refusal("This RealSense file has no depth stream. Record again with the stereo module switched on.")
         frames = _ros2_frames(reader, images) if reader.is2 else _ros1_frames(reader, images)
-        yield Recording(_intrinsics(reader), frames, sum(topic.msgcount for topic in images))
+        count = sum(topic.msgcount for topic in images)
+        yield Recording(_intrinsics(reader), frames, count, duration_s=reader.duration / 1e9)
 
 
 def unpacked_chunk(data: bytes) -> bytes:

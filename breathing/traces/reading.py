@@ -15,6 +15,7 @@ from breathing.traces.joining import checked_rig, front_alone, is_swapped, join_
 from breathing.traces.traces import Traces
 
 Progress = Callable[[float], None]
+_LONGEST_S = 600
 _NO_BACK = "No back was found in its picture. Seat the patient on a stool, with the back and both shoulders in view."
 
 
@@ -45,6 +46,11 @@ def _reduce(views: Views, side: Side, progress: Progress | None) -> tuple[Traces
             progress(((side == "back") + share) / len(views.openers))
 
     with views.openers[side]() as recording:
+        if (recording.duration_s or 0) > _LONGEST_S:  # now, and not after minutes of reading
+            raise Refusal(
+                f"The recording lasts over {_LONGEST_S // 60} minutes. Record one manoeuvre at a time, or add this "
+                "as a monitoring session."
+            )
         return traces_of(recording, advance), recording.utc
 
 

@@ -1,4 +1,4 @@
-"""The two sockets that a station opens. Its token opens these and nothing else."""
+"""The sockets that a station opens. Its token opens these and nothing else."""
 
 import asyncio
 import base64
@@ -6,6 +6,7 @@ import errno
 import json
 import secrets
 import time
+from collections.abc import Callable
 from typing import Any, BinaryIO
 
 from asgiref.sync import sync_to_async
@@ -30,6 +31,16 @@ def token_hash_in(scope: dict[str, Any]) -> str | None:
     return hash_of(token) if scheme == "Bearer" and len(token) >= 32 else None
 
 
+async def clock_socket(scope: dict[str, Any], receive: Callable, send: Callable) -> None:
+    """Answers each message with the time. It is no consumer, since those wait for the database's thread each time."""
+    await receive()
+    if not token_hash_in(scope):
+        return await send({"type": "websocket.close"})
+    await send({"type": "websocket.accept"})
+    while (await receive())["type"] == "websocket.receive":
+        await send({"type": "websocket.send", "text": repr(time.time())})
+
+
 class StationSocket(AsyncWebsocketConsumer):
     """Gives the station its orders, and passes its pictures and samples to the one session that it serves."""
 
@@ -49,8 +60,6 @@ class StationSocket(AsyncWebsocketConsumer):
             await self._greet(message)
         elif self._station_id is None:
             await self.close()
-        elif message["type"] == "time":
-            await self.send(json.dumps({"type": "time", "asked_s": message["asked_s"], "server_s": time.time()}))
         elif message["type"] == "photo":
             if message["reply_to"] == self._photo_for:
                 await self.channel_layer.send(self._photo_for, message)

@@ -2,7 +2,7 @@ from django.urls import path
 
 from patients.capture import views
 from patients.capture.page_socket import CaptureSocket
-from patients.capture.station_sockets import StationSocket, UploadSocket
+from patients.capture.station_sockets import StationSocket, UploadSocket, clock_socket
 
 urlpatterns = [
     path("sessions/<int:pk>/capture/", views.capture, name="capture"),
@@ -18,5 +18,6 @@ urlpatterns = [
 socket_urlpatterns = [
     path("ws/sessions/<int:pk>/stations/<int:station>/", CaptureSocket.as_asgi()),
     path("ws/station/", StationSocket.as_asgi()),
+    path("ws/station/clock/", clock_socket),  # type: ignore[arg-type]
     path("ws/station/captures/<uuid:pk>/", UploadSocket.as_asgi()),
 ]

@@ -129,6 +129,7 @@ SOCKETS = {
     "ws/monitoring/<int:pk>/camera/": Rule(CLINICAL),
     "ws/station/monitoring/": Rule(ANYBODY),
     "ws/station/monitoring/<uuid:submission>/<slug:field>/": Rule(ANYBODY),
+    "ws/station/clock/": Rule(ANYBODY),
     "ws/station/": Rule(ANYBODY),
     "ws/station/captures/<uuid:pk>/": Rule(ANYBODY),
 }

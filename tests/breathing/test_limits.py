@@ -10,7 +10,7 @@ from pft.benchmark.oversized import CASES
 from pft.cli import app
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if "manoeuvre" not in name])
+@pytest.mark.parametrize("name", CASES)
 def test_beyond_a_limit_the_refusal_names_it(name, tmp_path):
     case = CASES[name]
     case.write(tmp_path / "file")

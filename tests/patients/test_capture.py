@@ -132,6 +132,7 @@ def test_a_token_opens_only_its_own_stations_sockets(station, session, client):
         (upload, None),
         (upload, "x" * 40),
         ("/ws/station/", None),
+        ("/ws/station/clock/", None),
         (f"/ws/station/captures/{uuid.uuid4()}/", TOKEN),
         (f"/ws/sessions/{session.pk}/stations/{station.pk}/", TOKEN),
         (f"/ws/patients/{session.patient_id}/progress/", TOKEN),

@@ -70,6 +70,7 @@ class _Link:
     def run(self) -> None:
         previewing = threading.Thread(target=self._preview.run, args=[self._stopping], daemon=True)
         previewing.start()
+        threading.Thread(target=self._pipeline.clock.follow, args=[self._connect, self._stopping], daemon=True).start()
         monitoring = WatchLink(self._camera, self._spool.folder, self._connect, self._pipeline.lend, self._stopping)
         threading.Thread(target=monitoring.run, daemon=True).start()
         for spooled in self._spool.left_over():
@@ -133,8 +134,6 @@ class _Link:
         try:
             while not self._stopping.is_set():
                 self._send(status := self._status())
-                if question := self._pipeline.clock.question():
-                    connection.send(json.dumps(question))
                 with suppress(TimeoutError):
                     self._obey(json.loads(connection.recv(0.5)))
                 if self._said.startswith(("Ready", "Not ready")):
@@ -161,8 +160,6 @@ class _Link:
             case "pair":
                 self._watch(False)
                 self._say(f"To pair this station, open {self._url}/stations/ and enter the code {message['code']}")
-            case "time":
-                self._pipeline.clock.hear(message)
             case "photograph":
                 self._pipeline.photograph(message["reply_to"])
             case "resend":
