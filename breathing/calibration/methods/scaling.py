@@ -49,7 +49,7 @@ class Scaling:
     @property
     def trust(self) -> Mapping[int, Trust]:
         return {
-            self.cameras: Trust(volume_scale=2.0, flow_scale=3.0, lean_share=0.025, gap_share=0.5, most_doubt=0.175)
+            self.cameras: Trust(volume_scale=2.0, flow_scale=2.5, lean_share=0.025, gap_share=0.5, most_doubt=0.175)
         }
 
     def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
