@@ -52,7 +52,7 @@ def analyse(
     if brief:
         return result
     measures, features, movement_mm = {}, {}, None
-    if result.rate_per_min:
+    if rate_per_min := result.rate_per_min:
         measures = summarise(result.breaths, traces.unit) | chest_wall_measures(signal.channels, result.breaths)
         if measures["inspiratory_time_s"] is None:
             result = replace(result, warnings=[*result.warnings, _NO_SHAPE])
@@ -61,7 +61,7 @@ def analyse(
             scaled = (traces.movement.astype(float) * measures["amplitude_mm"]).round(2).tolist()
             movement_mm = [[None if np.isnan(cell) else cell for cell in row] for row in scaled]
         if calibration:
-            volumes = measure_volumes(traces, signal.channels, result.breaths, result.rate_per_min, calibration)
+            volumes = measure_volumes(traces, signal.channels, result.breaths, rate_per_min, calibration)
             measures |= volumes.measures
             result = replace(
                 result,

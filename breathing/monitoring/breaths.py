@@ -14,6 +14,7 @@ _LONGEST_DOUBT_S = 90  # breaths are still sought this long after the pace was l
 _CUT_OFFS_HZ = 0.2 * 2.0 ** np.arange(6)
 _BAND = (0.35, 2.1)  # in cycles a breath
 _NEAR_SHARE = 0.23  # of its neighbours, that a breath must reach
+_TOP_SAMPLES = 5
 _SMOOTH_TOP, _RIPPLED_TOP = 0.06, 0.4  # the share of a breath's height that counts as its top
 
 
@@ -126,5 +127,7 @@ def _top(curve: np.ndarray, before: int, rough: float, after: int) -> float:
     part = curve[first : last + 1]
     depth = (part.max() - part) / (np.ptp(curve[before : after + 1]) + 1e-300)
     crests = (np.diff(np.sign(np.diff(part))) < 0) & (depth[1:-1] < _RIPPLED_TOP)
-    above = ((_RIPPLED_TOP if crests.sum() > 1 else _SMOOTH_TOP) - depth).clip(0)
+    # A quick breath has few samples, and its top must hold several to be timed between them.
+    smooth_top = max(_SMOOTH_TOP, np.sort(depth)[: _TOP_SAMPLES + 1][-1])
+    above = ((_RIPPLED_TOP if crests.sum() > 1 else smooth_top) - depth).clip(0)
     return first + float(above @ np.arange(len(part)) / above.sum()) if above.any() else rough
