@@ -16,6 +16,7 @@ from breathing.spirometry.measurement import typed_measurement
 from breathing.spirometry.measures import MEASURES
 from breathing.version import __version__
 from patients.models import Calibration, Patient, Trial
+from worker.walls import stored_traces
 
 _OVERLAY_EVERY = 5  # samples, which leaves 20 a second
 
@@ -90,7 +91,7 @@ def check_calibration(trial: Trial, pair: Pair) -> dict[str, Any] | None:
 
 def pair_of(trial: Trial) -> Pair | None:
     try:
-        return make_pair(trial.label, find_effort(trial.load_traces(), trial.test_key), spirometer_readings(trial))
+        return make_pair(trial.label, find_effort(stored_traces(trial), trial.test_key), spirometer_readings(trial))
     except Refusal as refusal:  # a newer version may refuse what an older one accepted
         trial.set(state=Trial.State.FAILED, message=str(refusal))
         return None

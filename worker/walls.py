@@ -28,9 +28,20 @@ def traces_for(trial: Trial, progress: Progress) -> Traces:
     if capture := Capture.objects.filter(trial=trial).exclude(rig=None).first():
         traces = _keep(trial, _captured(trial, capture, progress))
     else:
-        traces = trial.load_traces() if trial.traces else _keep(trial, _uploaded(trial, progress))
+        traces = stored_traces(trial, progress)
     trial.set(simulated=traces.simulated or bool(trial.rig and trial.rig.simulated))
     return traces
+
+
+def stored_traces(trial: Trial, progress: Progress = lambda share: None) -> Traces:
+    """Made from the recording if there are none yet, or none that this version can use."""
+    try:
+        if trial.traces:
+            return trial.load_traces()
+    except Refusal:
+        if not trial.recording:
+            raise
+    return _keep(trial, _uploaded(trial, progress))
 
 
 def _keep(trial: Trial, traces: Traces) -> Traces:

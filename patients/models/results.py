@@ -7,6 +7,7 @@ from typing import Any
 from django.db import models
 
 from breathing import calibration
+from breathing.errors import Refusal
 from breathing.spirometry import Measurement
 from breathing.validation import Validation
 from breathing.version import __version__
@@ -49,7 +50,11 @@ class Calibration(Unchanging):
 
     @cached_property
     def learned(self) -> calibration.Calibration | None:
-        return calibration.Calibration.from_json(self.stored) if self.stored else None
+        """None also for one that this version cannot use. The patient's next paired job replaces it."""
+        try:
+            return calibration.Calibration.from_json(self.stored) if self.stored else None
+        except Refusal:
+            return None
 
 
 class Result(Unchanging):

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from django.utils import timezone
 from reportlab.graphics.shapes import Drawing
 
 from breathing.interpretation import interpret
@@ -80,10 +81,10 @@ class Summary:
 
     @property
     def next_step(self) -> tuple[bool, str] | None:
-        """Whether the set that the last trial belongs to is complete, and words for the operator."""
+        """While the patient is still there: whether the last trial's set is complete, and words for the operator."""
         trial, last = next(((trial, counted) for trial, counted in reversed(self.trials) if counted), (None, None))
         best = self.post if trial and trial.stage == Trial.Stage.POST else self.pre
-        if last is None or last.test not in best.missing:
+        if last is None or last.test not in best.missing or self.session.date != timezone.localdate():
             return None
         words = [best.missing[last.test] or "Enough: three acceptable trials, and the best two agree."]
         if last.test == "fvc" and best.grades:

@@ -44,7 +44,7 @@ def look_at_every_page(page, url, also):
     """Follow links, to one page for each route. Returns the faults by route."""
     waiting, faults = [*also, "/"], {}
     while waiting:
-        path = waiting.pop()
+        path = waiting.pop(0)
         if (name := resolve(path).url_name) in faults:
             continue
         assert page.goto(url + path).ok, path
@@ -88,7 +88,7 @@ def test_a_day_by_keyboard_and_every_page_by_axe(page, tmp_path):
         assert all(words in report for words in ("Signed electronically", "Heard the throat close", "Simulated data"))
 
         [(two_cameras,)] = query(server.folder, "select max(id) from patients_trial where rig_id is not null")
-        also = [f"/trials/{two_cameras}/", "/monitoring/1/", "/patients/1/merge/2/", "/patients/2/sessions/new/"]
+        also = [f"/trials/{two_cameras}/", "/monitoring/1/", "/patients/2/", "/patients/1/merge/2/"]
         faults = look_at_every_page(page, server.url, also)
         assert len(faults) > 30
         assert {name: found for name, found in faults.items() if found} == {}

@@ -69,6 +69,8 @@ def test_nobody_signs_what_they_have_not_seen_or_signs_twice(add, nurse, session
 
 
 def test_the_operator_flags_a_cough_and_overrules_with_a_recorded_reason(add, nurse, session):
+    session.date = timezone.localdate()
+    session.save()
     good, stopped = add(reading=blow(13)), add(reading=blow(17))  # 3.0 L; then 3.7 L with no plateau
     page = session.get_absolute_url()
     assert "One more good blow needed" in nurse.get(page).text

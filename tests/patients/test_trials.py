@@ -142,6 +142,15 @@ def test_leaving_a_pair_out_supersedes_the_calibration_and_marks_what_rested_on_
     assert "No pair is in use" in nurse.get(f"/patients/{patient.pk}/calibration/").text
 
 
+def test_traces_and_a_calibration_of_another_version_are_made_again(add, nurse, patient):
+    first = add_pair(add, 0)
+    np.savez(old := io.BytesIO(), about=np.array('{"version": 0}'))
+    first.traces.save("traces.npz", old)
+    Calibration.objects.update(stored={"format": "pft-calibration", "version": 0})
+    assert "Not calibrated" in nurse.get(patient.get_absolute_url()).text
+    assert [first, add_pair(add, 1)] == list(patient.calibration().trials.all())
+
+
 def test_a_withdrawn_trial_leaves_the_report(add, nurse, session):
     add(fvc="3.11")
     post(nurse, f"/trials/{add(fvc='4.22').pk}/withdraw/", {"withdrawn": "yes"})
