@@ -29,9 +29,6 @@ class StaffSocket(AsyncJsonWebsocketConsumer, ABC):
             await self.close()  # so that the page reconnects, instead of waiting for ever
             raise
 
-    async def pause(self, seconds: float) -> None:
-        await asyncio.sleep(seconds)
-
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None, **kwargs: Any) -> None:
         """By default a page's messages are ignored, since changes to records come by POST."""
 

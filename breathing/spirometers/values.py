@@ -1,7 +1,6 @@
 """The numbers that a spirometer lists by name, for files with no curve."""
 
 import datetime
-import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -12,7 +11,7 @@ from breathing.errors import Refusal
 from breathing.spirometers.headings import unit_of
 from breathing.spirometry import Measurement, Test
 from breathing.spirometry.measurement import out_of_range
-from breathing.spirometry.measures import CAPACITY, MEASURES, no_measures
+from breathing.spirometry.measures import CAPACITY, MAX_CAPACITY_L, MAX_FLOW_L_S, MEASURES, no_measures
 from breathing.spirometry.quality import Quality, over
 
 NO_CURVE = "The file has no curve, so these are the spirometer's own values, and they are not graded."
@@ -49,7 +48,7 @@ def number(text: str | None) -> float | None:
     """With either decimal mark. None for a blank, NaN or anything else."""
     with suppress(ValueError):
         value = float(unicodedata.normalize("NFKC", text or "").strip().strip('"').replace(",", "."))
-        return value if math.isfinite(value) else None
+        return value if abs(value) < 1e9 else None
     return None
 
 
@@ -118,7 +117,13 @@ def trials_from(parameters: list[Parameter], only: Test | None = None, note: str
 def _trial(test: Test, given: dict[str, tuple[float, float | None]], note: str) -> Measurement:
     values = {key: value for key, (value, _) in given.items()}
     doubts = [out_of_range(key, value) for key, value in values.items() if key in ("fvc", "fev1", "pef", "vc")]
-    doubts += [f"{MEASURES[key].label} is negative" for key, value in values.items() if value < 0]
+    most = {"L": MAX_CAPACITY_L, "L/s": MAX_FLOW_L_S, "s": 120}
+    if not any(doubts):
+        doubts = [
+            f"{MEASURES[key].label} is {value:g} {MEASURES[key].unit}"
+            for key, value in values.items()
+            if not (-1 if key == "erv" else 0) < value <= most[MEASURES[key].unit]
+        ]
     for key, (value, predicted) in given.items():
         if key in ("fvc", "fev1", "vc") and predicted and value > MOST_OF_PREDICTED * predicted > 0:
             doubts.append(f"{MEASURES[key].label} is {value / predicted:.0%} of the predicted {predicted:.2f} L")

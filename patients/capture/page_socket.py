@@ -1,5 +1,6 @@
 """The capture page's socket. While it is open, its session holds the station."""
 
+import asyncio
 import time
 from typing import Any
 
@@ -28,7 +29,7 @@ class CaptureSocket(StaffSocket):
         await self.refresh()
         await self._ask_for_all_samples()
         while True:
-            await self.pause(_POLL_S)
+            await asyncio.sleep(_POLL_S)
             await self.refresh()
 
     async def _ask_for_all_samples(self) -> None:

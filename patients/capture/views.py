@@ -12,7 +12,8 @@ from patients.capture import control
 from patients.capture.forms import PairingForm, StartForm
 from patients.models import Capture, Session, Station, Trial
 from patients.models.rig import Rig
-from patients.reports.summary import cautions_for, summarise
+from patients.reports.cautions import cautions_for
+from patients.reports.summary import summarise
 from patients.trials.progress import live_context
 
 

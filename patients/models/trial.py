@@ -11,6 +11,7 @@ from breathing.spirometry.measures import TEST_NAMES
 from breathing.traces import Traces
 
 if TYPE_CHECKING:
+    from patients.models.review import Ruling
     from patients.models.station import Capture
 
 _KEPT_SUFFIXES = {".zip", ".bag", ".db3", ".mkv", ".pftr", ".csv", ".txt", ".xml", ".gdt", ".wsp", ".npz"}
@@ -97,6 +98,11 @@ class Trial(models.Model):
         return f"Trial {self.number} of {format_date(session.date, 'j F Y')}" + f" (session {earlier + 1})" * bool(
             earlier
         )
+
+    @property
+    def ruling(self) -> "Ruling | None":
+        """The latest. It is picked here, not by a query, so that lists can fetch them all at once."""
+        return max(self.rulings.all(), key=lambda ruling: ruling.pk, default=None)
 
     @property
     def has_reading(self) -> bool:

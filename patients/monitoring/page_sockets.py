@@ -35,7 +35,7 @@ class WatchSocket(StaffSocket):
         while True:
             await self.channel_layer.group_add(self._group, self.channel_name)  # it lapses unless renewed
             await self.send_json(await database_sync_to_async(self._read_state)())
-            await self.pause(1)
+            await asyncio.sleep(1)
 
     def _read_state(self) -> dict[str, Any]:
         session = MonitoringSession.objects.filter(pk=self.scope["url_route"]["kwargs"]["pk"]).first()
@@ -77,7 +77,7 @@ class CameraSocket(StaffSocket):
             if time.monotonic() - saved_s > _CHECKPOINT_S:
                 await asyncio.shield(self._save())
                 saved_s = time.monotonic()
-            await self.pause(_NEWS_S)
+            await asyncio.sleep(_NEWS_S)
         await asyncio.shield(self._save(ending=True))
         await self.close()
 

@@ -16,9 +16,9 @@ from breathing.spirometry import Measurement
 from breathing.spirometry.best import Best, best_of
 from breathing.spirometry.grading import judged_together
 from breathing.spirometry.measures import CAPACITY, MEASURES
-from breathing.spirometry.quality import OBSERVABLE, not_assessed_words
-from patients.calibrations.standing import changes_since, failed_check
-from patients.models import Clinic, Result, Ruling, Session, Trial
+from breathing.spirometry.quality import not_assessed_words
+from patients.models import Clinic, Result, Session, Trial
+from patients.reports.cautions import cautions_for, ruling_words
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Summary:
             if measurement and (not reported or any(measurement.measures is measures for measures in reported)):
                 cautions = cautions_for(trial, measurement)
             else:  # the operator's word may be why it is not reported
-                cautions = _ruled(trial) if measurement else []
+                cautions = ruling_words(trial) if measurement else []
             for caution in cautions:
                 trials_by_caution.setdefault(caution, []).append(trial.number)
         by_trial = [
@@ -159,42 +159,9 @@ class Summary:
         return (charts.flow_volume(shown), charts.volume_time(shown)) if shown else None
 
 
-def cautions_for(trial: Trial, measurement: Measurement) -> list[str]:
-    cautions = (measurement.quality.reasons if measurement.quality else []) + _ruled(trial) + measurement.warnings
-    if trial.mismatch and trial.pair_use != Trial.PairUse.KEEP:
-        cautions.append(f"The spirometer's reading may not be this trial's. {trial.mismatch}")
-    if trial.result and trial.result.calibration:
-        cautions += changes_since(trial.result.calibration, trial.session) + failed_check(trial.session)
-    if rests_on_a_dropped_pair(trial):
-        cautions.append("It was measured with a pair that has since been left out or corrected. Measure it again.")
-    return cautions
-
-
-def _ruling(trial: Trial) -> Ruling | None:
-    return max(trial.rulings.all(), key=lambda ruling: ruling.pk, default=None)
-
-
-def _ruled(trial: Trial) -> list[str]:
-    ruling = _ruling(trial)
-    if ruling is None or not (ruling.verdicts or ruling.observed):
-        return []
-    verdicts = [f"{MEASURES[key].label} {verdict}" for key, verdict in ruling.verdicts.items()]
-    judged = ", ".join([*(OBSERVABLE[fault].lower() for fault in ruling.observed), *verdicts])
-    return [f"Judged by {ruling.author} ({judged}): {ruling.reason}"]
-
-
 def _measurement(trial: Trial, result: Result) -> Measurement:
-    ruling = _ruling(trial)
+    ruling = trial.ruling
     return ruling.applied_to(result.measurement()) if ruling else result.measurement()
-
-
-def rests_on_a_dropped_pair(trial: Trial) -> bool:
-    then = trial.result.calibration if trial.result else None
-    now = trial.session.patient.calibration() if then else None
-    if then is None or now is None or now == then:
-        return False
-    still_used = [(review["trial"], review["spirometer"]) for review in now.reviews if review["used"]]
-    return any(review["used"] and (review["trial"], review["spirometer"]) not in still_used for review in then.reviews)
 
 
 def summarise(session: Session, trials: Iterable[Trial] | None = None) -> Summary:

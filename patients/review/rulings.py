@@ -21,7 +21,7 @@ class RulingForm(EditForm):
     observed = forms.MultipleChoiceField(label="What you saw", required=False, widget=forms.CheckboxSelectMultiple)
 
     def __init__(self, trial: Trial, data: Any) -> None:
-        last = trial.rulings.last()
+        last = trial.ruling
         super().__init__(data, initial={"observed": last.observed, **last.verdicts, "entry": last.pk} if last else {})
         self.keys = JUDGED[trial.test_key]
         self.fields["observed"].choices = [  # type: ignore[attr-defined]

@@ -48,10 +48,13 @@ class Gate:
         if not rule.admits(user, changing=request.method not in ("GET", "HEAD")):
             roles = " or ".join(sorted(rule.changers if rule.admits(user) and rule.changers else rule.roles))
             return render(request, "403.html", {"roles": roles}, status=403)
-        by_password = request.session.get(auth.BACKEND_SESSION_KEY, "").endswith(".ModelBackend")
-        if user.must_change_password and by_password and name not in _BEFORE_A_NEW_PASSWORD:
+        if _on_a_temporary_password(user, request) and name not in _BEFORE_A_NEW_PASSWORD:
             return redirect("password")
         return None
+
+
+def _on_a_temporary_password(user: Staff, request: HttpRequest) -> bool:
+    return user.must_change_password and request.session.get(auth.BACKEND_SESSION_KEY, "").endswith(".ModelBackend")
 
 
 def guarded_sockets(routes: list[URLPattern]) -> list[URLPattern]:
@@ -89,4 +92,6 @@ def _admitted(scope: dict[str, Any], rule: Rule) -> bool:
     request = HttpRequest()
     request.session = scope["session"].__class__(scope["session"].session_key)  # read afresh
     user = auth.get_user(request)
-    return isinstance(user, Staff) and rule.admits(user) and not idle.has_lapsed(request.session)
+    if not isinstance(user, Staff) or idle.has_lapsed(request.session):
+        return False
+    return rule.admits(user) and not _on_a_temporary_password(user, request)

@@ -16,7 +16,8 @@ from patients.audit import log
 from patients.downloads import streamed
 from patients.editing import editing
 from patients.models import Patient, Session, Trial
-from patients.reports.summary import Table, cautions_for, summarise
+from patients.reports.cautions import cautions_for
+from patients.reports.summary import Table, summarise
 from patients.trials import submit
 from patients.trials.forms import TrialForm
 from patients.trials.progress import live_context

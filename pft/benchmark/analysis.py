@@ -20,23 +20,11 @@ from breathing.recordings import image_sequence, open_recording
 from breathing.simulation import random_person, simulate_trial
 from breathing.spirometers import parse_export
 from breathing.traces import TraceBuilder, read_traces
+from pft.benchmark.figures import RUN_AND_PRINT_PEAK, row
 
 _REPEATS = 3
 _LONGER = 10
 _FRAMES = 60
-# A child's own peak: the one that the system reports includes the parent's memory, from before the exec.
-_MEASURE_AND_PRINT_PEAK = """
-import pathlib, re, sys
-from pft.cli import main
-try:
-    main()
-finally:
-    if (status := pathlib.Path("/proc/self/status")).exists():
-        print(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1], file=sys.stderr)
-    else:
-        import resource
-        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, file=sys.stderr)
-"""
 
 
 def run() -> list[dict]:
@@ -54,18 +42,13 @@ def run() -> list[dict]:
         measuring_s = _least_seconds(lambda: _measure(recording, calibration))
         speed, gain = measuring_s / decoding_s, _reduction_gain(recording)
         results = [
-            _ratio("pft measure, against decoding its PNGs on one core", speed, "at most", 1.5),
-            _ratio("Reducing a frame, against a bilateral filter and Delaunay mesh", gain, "at least", 20),
+            row("pft measure, against decoding its PNGs on one core", speed, "times", most=1.5),
+            row("Reducing a frame, against a bilateral filter and Delaunay mesh", gain, "times", least=20),
         ]
         if sys.platform != "win32":
             growth = _measure(longer, calibration) / _measure(recording, calibration)
-            results.append(_ratio("Memory for a recording ten times as long", growth, "at most", 1.3))
+            results.append(row("Memory for a recording ten times as long", growth, "times", most=1.3))
         return results
-
-
-def _ratio(name: str, value: float, side: str, limit: float) -> dict:
-    met = value <= limit if side == "at most" else value >= limit
-    return {"name": name, "value": round(value, 2), "unit": "times", "target": f"{side} {limit:g}", "met": met}
 
 
 def _least_seconds(work: Callable[[], object]) -> float:
@@ -84,7 +67,7 @@ def _decode(recording: Path) -> None:
 
 def _measure(recording: Path, calibration: Path) -> int:
     """Run `pft measure`, and give its peak memory in the system's unit."""
-    program = ["-m", "pft"] if sys.platform == "win32" else ["-c", _MEASURE_AND_PRINT_PEAK]
+    program = ["-m", "pft"] if sys.platform == "win32" else ["-c", RUN_AND_PRINT_PEAK]
     arguments = ["measure", str(recording), "--test", "svc", "--calibration", str(calibration), "--json"]
     done = subprocess.run([sys.executable, *program, *arguments], capture_output=True, text=True)
     if done.returncode:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from breathing.errors import Refusal
@@ -22,17 +22,6 @@ if TYPE_CHECKING:
     from patients.models import Session
 
 POSTGRES, REDIS = "PFT_BENCHMARK_POSTGRES", "PFT_BENCHMARK_REDIS"
-Row = dict[str, Any]
-
-
-def row(name: str, value: float, unit: str, most: float | None = None, least: float | None = None) -> Row:
-    """With neither limit, a figure to size a hospital by."""
-    target, met = "", None
-    if most is not None:
-        target, met = f"at most {most:g}", value <= most
-    elif least is not None:
-        target, met = f"at least {least:g}", value >= least
-    return {"name": name, "value": round(value, 2), "unit": unit, "target": target, "met": met}
 
 
 @contextmanager

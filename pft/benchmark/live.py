@@ -28,6 +28,7 @@ from breathing.rig import find_boards
 from breathing.simulation import KINECT_V2, Lens, random_person, random_rig, simulate_trial
 from breathing.simulation.chessboards import THICKNESS_MM, photograph_set_up
 from pft import startup
+from pft.benchmark.figures import row
 
 if TYPE_CHECKING:
     from patients.models import Capture, Session
@@ -48,23 +49,13 @@ _STOPWATCH = """() => {
 }"""
 
 
-def _row(name: str, value: float, unit: str, most: float) -> dict[str, Any]:
-    return {
-        "name": name,
-        "value": round(value, 3),
-        "unit": unit,
-        "target": f"at most {most:g}",
-        "met": bool(value <= most),
-    }
-
-
 def size_against_png(path: Path) -> dict[str, Any]:
     """The first frames of a real recording, in the product's format and as OpenCV's default PNGs."""
     with open_recording(path) as recording, tempfile.TemporaryDirectory() as folder:
         frames = list(islice(recording.frames, 30))
         native.write(Recording(recording.intrinsics, iter(frames)), out := Path(folder) / "frames")
         png_bytes = sum(len(cv2.imencode(".png", frame.depth)[1]) for frame in frames)
-        return _row(f"Size of {path.name} against its PNGs", out.stat().st_size / png_bytes, "x", 0.75)
+        return row(f"Size of {path.name} against its PNGs", out.stat().st_size / png_bytes, "x", 0.75)
 
 
 def run() -> list[dict[str, Any]]:
@@ -130,14 +121,14 @@ def _measure(lens: Lens, replays: list[Path], session: "Session") -> list[dict[s
     captures = Capture.objects.filter(session=session)
     frames, overruns = (sum(getattr(one, count) or 0 for one in captures) for count in ("frames", "overruns"))
     rows = [
-        _row(f"{size}: frames dropped by us, of {frames}", overruns, "frames", 0),
-        _row(f"{size}: frame to curve, 95th percentile", 1000 * float(np.percentile(timing["delays"], 95)), "ms", 150),
-        _row(f"{size}: frame to curve, worst", 1000 * max(timing["delays"]), "ms", 150),
-        _row(f"{size}: last frame to result", timing["result"] - timing["last"], "s", 1),
-        _row(f"{size}: memory late in the capture against early", growth, "x", 1.1),
+        row(f"{size}: frames dropped by us, of {frames}", overruns, "frames", 0),
+        row(f"{size}: frame to curve, 95th percentile", 1000 * float(np.percentile(timing["delays"], 95)), "ms", 150),
+        row(f"{size}: frame to curve, worst", 1000 * max(timing["delays"]), "ms", 150),
+        row(f"{size}: last frame to result", timing["result"] - timing["last"], "s", 1),
+        row(f"{size}: memory late in the capture against early", growth, "x", 1.1),
     ]
     if len(replays) == 2:
-        rows.append(_row(f"{size}: error between the cameras' clocks", _clock_error_ms(captures[0]), "ms", 33))
+        rows.append(row(f"{size}: error between the cameras' clocks", _clock_error_ms(captures[0]), "ms", 33))
     return rows
 
 

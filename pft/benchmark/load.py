@@ -14,7 +14,8 @@ import numpy as np
 
 from pft.benchmark import clinic
 from pft.benchmark.client import StaffClient
-from pft.benchmark.clinic import Row, row, running, wait_for
+from pft.benchmark.clinic import running, wait_for
+from pft.benchmark.figures import Row, row
 from pft.web import claim_port
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from breathing.frames import Frame
 from breathing.monitoring import analyse, read_input, start_reducer
 from breathing.recordings import image_sequence
 from breathing.scenes import bed_scene, seated_scene, shirt_scene
-from pft.benchmark.analysis import _ratio
+from pft.benchmark.figures import row
 
 _SECONDS = 30
 _WARM_UP_S, _WATCHED_S, _NIGHT_S = 60, 300, 8 * 3600
@@ -32,13 +32,13 @@ def run() -> list[dict]:
             ("neck", video, "HD H.264"),
         ]
         results = [
-            _ratio(f"{method} on {what}, decoding included, against real time", _speed(path, method), "at least", 5)
+            row(f"{method} on {what}, decoding included, against real time", _speed(path, method), "times", least=5)
             for method, path, what in inputs
         ]
-    growth = _ratio(
-        "Memory that auto gains over 8 hours, at the pace of 5 minutes", _growth_mb(), "at most", _MOST_GROWTH_MB
+    growth = row(
+        "Memory that auto gains over 8 hours, at the pace of 5 minutes", _growth_mb(), "MB", most=_MOST_GROWTH_MB
     )
-    return [*results, growth | {"unit": "MB"}]
+    return [*results, growth]
 
 
 def _speed(path: Path, method: str) -> float:

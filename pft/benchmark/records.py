@@ -13,7 +13,8 @@ from multiprocessing import get_context
 from statistics import median
 from typing import Any
 
-from pft.benchmark.clinic import Row, login_cookie, open_clinic, place, row
+from pft.benchmark.clinic import login_cookie, open_clinic, place
+from pft.benchmark.figures import Row, row
 
 _SIZES = (500, 50_000)
 _SESSIONS, _TRIALS = 2, 5  # for a patient, and in a session

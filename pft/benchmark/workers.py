@@ -3,7 +3,8 @@
 from contextlib import ExitStack
 
 from breathing.errors import Refusal
-from pft.benchmark.clinic import Row, open_clinic, place, processor_s, queue_up, row, running, stored_pair, wait_for
+from pft.benchmark.clinic import open_clinic, place, processor_s, queue_up, running, stored_pair, wait_for
+from pft.benchmark.figures import Row, row
 
 _JOBS = 12
 

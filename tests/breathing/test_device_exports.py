@@ -146,6 +146,8 @@ def test_tests_of_different_days_are_graded_apart(tmp_path):
         (gdt(*group("FVC", "3.0"), *group("FVC", "3.5")), "different values"),
         (gdt(*group("FVC", "3.0", "kg")), "Export it in L"),
         (gdt(*group("FVC", "3.0"), *group("FEV1", "3.5")), "larger than FVC"),
+        (gdt(*group("FVC", "3.0"), *group("FET", "1e308", "min")), "gives FET as"),
+        (gdt(*group("FVC", "3.0"), *group("FEF50", "240", "")), "FEF50 is 240 L/s"),
         (gdt(*group("FVC", "3..0")), "gives FVC as"),
         (b"SESSIONDATE,25-08-2008\nFVC,L,3,94,4,36,90,37\nFEV1,L,3,22,3,58,89,94", "too many values"),
     ],

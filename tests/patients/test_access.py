@@ -134,7 +134,7 @@ def test_each_socket_opens_only_for_its_own(station):
     assert opens("/ws/patients/1/progress/", technician, origin="http://localhost")
 
 
-@pytest.mark.parametrize("ending", ["disabled", "demoted", "logged out", "idle"])
+@pytest.mark.parametrize("ending", ["disabled", "demoted", "logged out", "idle", "reset"])
 def test_an_open_socket_closes_when_its_login_would_be_refused(transactional_db, monkeypatch, settings, ending):
     monkeypatch.setattr(gate, "RECHECK_S", 0.05)
     client = logged_in("technician")
@@ -142,6 +142,7 @@ def test_an_open_socket_closes_when_its_login_would_be_refused(transactional_db,
     end = {
         "disabled": lambda: Staff.objects.update(is_active=False),
         "demoted": lambda: Staff.objects.update(technician=False, administrator=True),
+        "reset": lambda: Staff.objects.update(must_change_password=True),
         "logged out": lambda: client.session.delete(),
         "idle": lambda: setattr(settings, "IDLE_MINUTES", 0),
     }[ending]
