@@ -35,7 +35,7 @@ _MOST_ASTRAY_MM, _ARM_M = 7.0, 0.25
 class Patches:
     trust: ClassVar[Mapping[int, Trust]] = {
         1: Trust(volume_scale=1.0, flow_scale=1.0, lean_share=0.022, gap_share=0.1, most_doubt=0.1),
-        2: Trust(volume_scale=0.5, flow_scale=0.75, lean_share=0.005, gap_share=0.04, most_doubt=0.1),
+        2: Trust(volume_scale=0.65, flow_scale=0.8, lean_share=0.007, gap_share=0.04, most_doubt=0.1),
     }
 
     def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
