@@ -111,7 +111,12 @@ def test_realsense_with_no_camera(rs):
 
 @pytest.mark.parametrize(
     ("name", "remedy"),
-    [("realsense", "pip install pyrealsense2"), ("kinect", "pyk4a.*kinect-next"), ("webcam", "Choose")],
+    [
+        ("realsense", "pip install pyrealsense2"),
+        ("kinect", "pyk4a.*kinect-next"),
+        ("webcam", "has no depth"),
+        ("other", "Choose"),
+    ],
 )
 def test_a_missing_sdk_gets_its_remedy(name, remedy, monkeypatch):
     monkeypatch.setattr(cameras, "find_spec", lambda package: None)

@@ -3,7 +3,7 @@ import sys
 
 from playwright.sync_api import expect
 
-from tests.browser.steps import create_account, press, report_text
+from tests.browser.steps import create_account, report_text
 from tests.support import ROOT, Server
 
 
@@ -18,8 +18,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(page, tmp_path):
         expect(page.get_by_text("Simulated data.")).to_be_visible()
         expect(page.locator(".masthead")).to_have_css("background-color", "rgb(0, 72, 92)")
         create_account(page, server)
-        expect(page.get_by_role("link", name="Example, Steady")).to_be_visible()
-        press(page, "Example, Steady")
+        page.locator("#patients").get_by_role("link", name="Example, Steady").click()
         page.get_by_role("row").filter(has_text="camera").get_by_role("link").first.click()
         expect(page.get_by_text("Simulated data.")).to_be_visible()
         text = report_text(page)

@@ -2,6 +2,7 @@ import datetime
 import io
 import json
 import zipfile
+from pathlib import Path
 
 import pytest
 from django.apps import apps
@@ -95,7 +96,7 @@ def test_erasure_leaves_nothing_of_one_patient_and_all_of_another(add, nurse, se
     assert "3.00" in nurse.get(kept.get_absolute_url()).text
     assert AuditEntry.objects.filter(patient_number=gone.pk).last().action == "erased"
     if connection.vendor == "sqlite":
-        database = connection.settings_dict["NAME"]
+        database = Path(connection.settings_dict["NAME"])
         assert not any(b"uuxley" in file.read_bytes() for file in database.parent.glob(f"{database.name}*"))
 
 

@@ -30,7 +30,7 @@ def test_with_no_calibration_there_is_a_shape_and_no_litres(add, nurse, session)
     page = nurse.get(add("fvc", support.recording_bytes()).get_absolute_url()).text
     assert "Uncalibrated" in page
     assert "% of the full breath" in page
-    assert not re.search(r"\d\s*(</\w+>\s*)?(<[^>]+>)?L\b|\(L", page)
+    assert not re.search(r"\d\s*(</\w+>\s*)?(<[^>]+>)?L\b|\(L", re.sub(r'value="\w+"', "", page))  # not in a token
     assert nurse.get(f"/sessions/{session.pk}/report.pdf").status_code == 302
 
 
