@@ -62,10 +62,11 @@ def run() -> list[Row]:
         captures = list(Capture.objects.all())
         jobs = Job.objects.filter(trial__capture__in=captures)
         waits = [job.started_at - job.created_at for job in jobs if job.started_at]
-        frames = sum(capture.frames or 0 for capture in captures)
+        # The replayed recording has gaps of its own, which `dropped` would count.
+        frames, overruns = (sum(getattr(one, count) or 0 for one in captures) for count in ("frames", "overruns"))
         return [
             row(f"{_STAFF} staff: errors in {len(timings_s)} pages", len(errors), "errors", most=0),
-            row(f"Frames dropped, of {frames}", sum(capture.dropped or 0 for capture in captures), "frames", most=0),
+            row(f"Frames dropped by us, of {frames}", overruns, "frames", most=0),
             row("Jobs still waiting at the end", Job.objects.unfinished().count(), "jobs", least=1),
             row("A page under that load, 95th percentile", 1000 * float(np.percentile(timings_s, 95)), "ms"),
             row("The web process under that load", web_cores, "cores"),

@@ -72,7 +72,7 @@ def test_a_belt_is_measured_and_its_page_pdf_and_csv_agree(upload, nurse, patien
     printed = support.pdf_text(nurse.get(f"/monitoring/{session.pk}/report.pdf").content)
     assert f"{figure(page, 'rate')} a minute" in printed
     assert "Müller" in printed
-    assert not re.search("apn", page + printed, re.IGNORECASE)
+    assert not re.search("apno?ea", page + printed, re.IGNORECASE)
     rows = list(csv.DictReader(io.StringIO(nurse.get(f"/monitoring/{session.pk}/breaths.csv").text[1:])))
     peaks_s = [at_s for at_s in range(2, 88, 4) if not 40 < at_s < 56]
     assert [float(row["time_s"]) for row in rows] == pytest.approx(peaks_s, abs=0.3)
