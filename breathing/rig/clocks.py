@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import siegelslopes
 
 _STRETCHES = 12
 _LEAST_SPAN_S = 8  # over less, jitter would pass for drift
@@ -52,6 +51,8 @@ def _least_of_each_stretch(values: np.ndarray) -> list[int]:
 
 
 def _line(time_s: np.ndarray, ahead_s: np.ndarray) -> Timing:
+    from scipy.stats import siegelslopes  # it would add a second to every server's start
+
     spans = len(time_s) > 3 and np.ptp(time_s) > _LEAST_SPAN_S
     drift = float(np.clip(siegelslopes(ahead_s, time_s - time_s[0]).slope, -_MOST_DRIFT, _MOST_DRIFT)) if spans else 0.0
     offsets_s = ahead_s - drift * time_s

@@ -38,6 +38,7 @@ class TorsoModel:
         self._speed, self._acceleration = np.zeros((2, *self._state.shape), np.float32)
         self._hidden = np.zeros(self._state.shape, bool)
         self._body = self._state < self._far_mm
+        self._body_share = float(self._body.mean())
         inner = cv2.erode(self._body.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
         self._inner, self._chest = inner, self._region(box) & inner
         slope_down, self._slope_across = _slopes(self._state, self._body)
@@ -103,19 +104,18 @@ class TorsoModel:
         """Equation 1, over the window's neighbours. Returns the best window, in mm."""
         limit = depth.shape - self._shape * self._stride
         expected = np.where(self._body, predicted, self._far_mm).astype(np.float32)
-        shown = (~self._hidden).astype(np.uint8)
-        chest = (self._chest & ~self._hidden).astype(np.uint8)
-        best = np.inf, self._corner
-        for move in _MOVES:
-            corner = self._corner + move
-            if corner.min() >= 0 and (corner <= limit).all():
-                window = self._window(depth, corner) * self._unit_mm
-                window[(window == 0) | (window > self._far_mm)] = self._far_mm
-                off_mm = (window - expected).clip(-_OCCLUDER_MM, _OCCLUDER_MM)
-                cost = cv2.mean(off_mm * off_mm, shown)[0] - cv2.mean(off_mm, chest)[0] ** 2 * self._body.mean()
-                if (cost := cost * (1.1 if any(move) else 1)) < best[0]:  # staying put wins a near tie
-                    best = cost, corner
-        self._corner = best[1]
+        shown, chest = _averaging(~self._hidden), _averaging(self._chest & ~self._hidden)
+        first, last = np.maximum(self._corner - 1, 0), np.minimum(self._corner + 1, limit)
+        (top, left), (bottom, right) = first, last + self._shape * self._stride
+        around_mm = depth[top:bottom, left:right] * self._unit_mm
+        around_mm[(around_mm == 0) | (around_mm > self._far_mm)] = self._far_mm
+        corners = self._corner + _MOVES
+        corners = corners[((corners >= first) & (corners <= last)).all(axis=1)]
+        off_mm = np.array([self._window(around_mm, corner) for corner in corners - first]) - expected
+        off_mm = off_mm.clip(-_OCCLUDER_MM, _OCCLUDER_MM, out=off_mm).reshape(len(corners), -1)
+        costs = off_mm**2 @ shown - (off_mm @ chest) ** 2 * self._body_share
+        costs[1:] *= 1.1  # staying put wins a near tie
+        self._corner = corners[costs.argmin()]
         return self._window(depth, self._corner) * self._unit_mm
 
     def _in_painted(self, step: np.ndarray, valid: np.ndarray) -> np.ndarray:
@@ -127,6 +127,10 @@ class TorsoModel:
         both = cv2.resize(cv2.GaussianBlur(both, (0, 0), _PAINT_M / self._cell_m / 3), step.shape[::-1])
         usual = step.sum() / max(1, valid.sum())
         return np.where(valid, step, (both[..., 0] + 1e-3 * usual) / (both[..., 1] + 1e-3)).astype(np.float32)
+
+
+def _averaging(mask: np.ndarray) -> np.ndarray:
+    return mask.ravel().astype(np.float32) / max(int(np.count_nonzero(mask)), 1)
 
 
 def _slopes(depth_mm: np.ndarray, body: np.ndarray) -> np.ndarray:
