@@ -36,6 +36,7 @@ class _Columns(NamedTuple):
     width: int
     time_heading: str
     signal_heading: str
+    headings_line: int  # 0 if there are none
 
 
 def read_signal(path: Path, method: str) -> MonitorTraces:
@@ -46,12 +47,20 @@ def read_signal(path: Path, method: str) -> MonitorTraces:
     if len(head) < 2:
         raise Refusal("The file holds no samples: it is empty, or is not a recording, video or table. Export it again.")
     columns, first = _columns(head)
-    parts = [_numbers(rows, columns) for rows in chain([head[first:]], pieces)]
+    parts, untimed_lines = [], _untimed_lines(head[:first], columns)
+    for rows in chain([head[first:]], pieces):
+        parts.append(_numbers(rows, columns))
+        untimed_lines += _untimed_lines(rows, columns)
     times, values, lines = np.concatenate(parts, axis=1)
     if len(times) < 2:
         raise Refusal("The signal's file has fewer than two samples. Export the whole recording.")
     time_s, values = _in_seconds(times, values, lines, columns, tables.is_clock(head[first].cell(columns.time)))
     warnings = []
+    if untimed_lines:
+        warnings.append(
+            f"The time cannot be read for {len(untimed_lines)} of the samples, first at line {untimed_lines[0]}, so "
+            "they were left out. Correct those lines, or export the file again."
+        )
     if not columns.signal_heading:
         warnings.append("The file has no headings, so its signal was taken to rise on inhalation. Add them to be sure.")
     unit = ""
@@ -112,7 +121,7 @@ def _columns(rows: list[Row]) -> tuple[_Columns, int]:
     if len(others) != 1:
         raise Refusal("It is not clear which column is the breathing. Export only the time and one signal.")
     width = max(len(row.cells) for row in above or [rows[first]])
-    return _Columns(time, others[0], width, names[time], names[others[0]]), first
+    return _Columns(time, others[0], width, names[time], names[others[0]], above[-1].line if above else 0), first
 
 
 def _spilled(line: int) -> str:
@@ -122,15 +131,31 @@ def _spilled(line: int) -> str:
     )
 
 
+def _is_timed(row: Row, columns: _Columns) -> bool:
+    time = row.cell(columns.time)
+    return time[:1].isdigit() or tables.is_number(time)
+
+
+def _untimed_lines(rows: list[Row], columns: _Columns) -> list[int]:
+    """Those that hold a value with no time, and are not totals."""
+    return [
+        row.line
+        for row in rows
+        if row.line > columns.headings_line
+        and not _is_timed(row, columns)
+        and tables.is_number(row.cell(columns.signal))
+        and not any(map(_SUMMARY.match, row.cells))
+    ]
+
+
 def _numbers(rows: list[Row], columns: _Columns) -> np.ndarray:
     """Times, values and line numbers. Blank samples, notes and totals are passed over; a broken sample is not."""
     kept = []
     for row in rows:
-        time, value = row.cell(columns.time), row.cell(columns.signal)
-        if time[:1].isdigit() or tables.is_number(time):
+        if _is_timed(row, columns):
             if any(map(tables.is_number, row.cells[columns.width :])):
                 raise Refusal(_spilled(row.line))
-            if not _BLANK.fullmatch(value) and not _SUMMARY.match(row.cells[0]):
+            if not _BLANK.fullmatch(row.cell(columns.signal)) and not _SUMMARY.match(row.cells[0]):
                 kept.append(row)
     numbers = [tables.read_numbers(kept, column, _NAME) for column in (columns.time, columns.signal)]
     return np.array([*numbers, [row.line for row in kept]], float)

@@ -60,6 +60,18 @@ def test_a_distance_with_a_unit_becomes_millimetres(read):
     assert (traces.unit, traces.channels["curve"]) == ("mm", pytest.approx(-10 * VALUES))
 
 
+@pytest.mark.parametrize(("spoilt", "written", "line"), [("15.0", "#VALUE!", 152), ("15.0", "", 152), ("0.0", "O.0", 2)])
+def test_a_sample_with_no_readable_time_gets_a_warning(read, spoilt, written, line):
+    traces = read(table("time_s,belt").replace(f"\n{spoilt},", f"\n{written},"))
+    assert len(traces.time_s) == 199
+    (warning,) = traces.warnings
+    assert f"for 1 of the samples, first at line {line}," in warning
+
+
+def test_titles_and_totals_are_not_taken_for_samples(read):
+    assert read(table("Rate,10\ntime_s,belt") + "\nMean,0.03\nEnd of file").warnings == []
+
+
 def test_a_clock_may_pass_midnight(read):
     def row(time_s, value):
         return f"23:59:{50 + time_s:04.1f},{value}" if time_s < 10 else f"00:00:{time_s - 10:04.1f},{value}"
