@@ -1,6 +1,7 @@
 """Live cameras.
 
-Each is a module here with `connect(argument, cue)` and `photograph(argument)`, and a line in `_CAMERAS`.
+Each depth camera is a module here with `connect(argument, cue)`, `photograph(argument)` and the words `INSTALL`, and
+a line in `_CAMERAS`. A webcam has no depth, and is opened by `webcam.open_webcam`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
 
 from breathing.errors import Refusal
 from breathing.frames import Frame, Recording
@@ -22,7 +24,10 @@ _CAMERAS = {
     "replay": ("replay", None),
     "simulated": ("simulated", None),
 }
-_GROUPS = {"auto": ("realsense", "azure-kinect", "kinect-v2"), "kinect": ("azure-kinect", "kinect-v2")}
+_GROUPS = {
+    "kinect": ("azure-kinect", "kinect-v2"),
+    "auto": tuple(name for name, (_, package) in _CAMERAS.items() if package),
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,10 @@ def any_sdk_installed() -> bool:
     return any(package and find_spec(package) for _, package in _CAMERAS.values())
 
 
+def _driver(name: str) -> ModuleType:
+    return import_module(f"{__name__}.{_CAMERAS[name][0]}")
+
+
 def check_camera(name: str) -> list[str]:
     """The drivers that `name` stands for and that can run here. Refuses what plugging a camera in would not cure."""
     kind = name.partition(":")[0]
@@ -56,11 +65,11 @@ def check_camera(name: str) -> list[str]:
             "or record a video with any program and give that to “pft rate”."
         )
     if kind not in _CAMERAS and kind not in _GROUPS:
-        raise Refusal(f"There is no depth camera “{kind}”. Choose realsense, kinect, auto, replay:REC or simulated.")
+        raise Refusal(f"There is no depth camera “{kind}”. Choose one of {', '.join([*_CAMERAS, *_GROUPS])}.")
     wanted = _GROUPS.get(kind, (kind,))
     if usable := [one for one in wanted if (package := _CAMERAS[one][1]) is None or find_spec(package)]:
         return usable
-    raise Refusal(" ".join(import_module(f"{__name__}.{_CAMERAS[one][0]}").INSTALL for one in wanted))
+    raise Refusal(" ".join(_driver(one).INSTALL for one in wanted))
 
 
 def check_cameras(names: Sequence[str]) -> Sequence[str]:
@@ -88,9 +97,8 @@ def open_camera(name: str, cue: Cue | None = None) -> Iterator[Recording]:
     problems = []
     for driver in check_camera(name):
         with ExitStack() as stack:
-            module = import_module(f"{__name__}.{_CAMERAS[driver][0]}")
             try:
-                recording = stack.enter_context(module.connect(name.partition(":")[2], cue or Cue()))
+                recording = stack.enter_context(_driver(driver).connect(name.partition(":")[2], cue or Cue()))
             except Refusal as refusal:
                 problems.append(str(refusal))
                 continue
@@ -105,7 +113,7 @@ def take_photo(name: str) -> Photo:
     problems = []
     for driver in check_camera(name):
         try:
-            return import_module(f"{__name__}.{_CAMERAS[driver][0]}").photograph(name.partition(":")[2])
+            return _driver(driver).photograph(name.partition(":")[2])
         except Refusal as refusal:
             problems.append(str(refusal))
     raise Refusal(" ".join(problems))

@@ -9,10 +9,10 @@ from breathing.monitoring.signal_table import read_signal
 from breathing.monitoring.traces import MAX_DURATION_S, MonitorTraces
 from breathing.monitoring.video import open_video
 from breathing.recordings import open_recording
+from breathing.recordings.formats import format_starting
 
 _MAX_FRAMES = 60 * MAX_DURATION_S
 _NO_POINT = "The pit of the neck can be marked only on a video. Leave the point out for this file."
-_DEPTH_MARKS = (b"PFTDEPTH", b"PK", b"#ROSBAG", b"SQLite format 3")
 _MATROSKA = b"\x1a\x45\xdf\xa3"
 _VIDEO_MARKS = (_MATROSKA, b"RIFF", b"OggS", b"FLV\x01", b"YUV4MPEG", b"\0\0\x01\xba", b"\x30\x26\xb2\x75", b"G@")
 
@@ -67,7 +67,8 @@ def kind_of(path: Path) -> str:
     workbook = head.startswith(b"PK") and (
         b"[Content_Types].xml" in head or b"xl/" in head[:200] or b"opendocument" in head[:200]
     )
-    if (head.startswith(_DEPTH_MARKS) and not workbook) or (head.startswith(_MATROSKA) and b"DEPTH" in head[:8192]):
+    ordinary_matroska = head.startswith(_MATROSKA) and b"DEPTH" not in head[:8192]
+    if format_starting(head) and not (workbook or ordinary_matroska):
         return "depth"
     is_video = head.startswith(_VIDEO_MARKS) or head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide", b"free")
     return "video" if is_video or head[4:400:192] == b"GGG" else "table"

@@ -10,25 +10,14 @@ from pathlib import Path, PurePosixPath
 
 from breathing.errors import Refusal
 from breathing.frames import Frame, Recording, check_frame_size
-from breathing.recordings import image_folder
+from breathing.recordings import bristol, image_sequence
 from breathing.recordings.file_tree import FileTree, open_tree
-from breathing.recordings.image_sequence import read_json
+from breathing.recordings.formats import IMAGES, format_of
 from breathing.recordings.rig import Side
 from breathing.recordings.sides import find_sides
 
 MAX_FRAMES = 60_000
 _Opener = Callable[[], AbstractContextManager[Recording]]
-
-# A file is known by its first bytes, not its name. Each module has `read(path)`, a context manager that
-# yields a Recording, and is imported on demand because some pull in large libraries.
-_TREE = "a folder or a zip"
-_FORMATS = {
-    b"PFTDEPTH": "native",
-    b"PK": _TREE,
-    b"#ROSBAG": "realsense",
-    b"SQLite format 3": "realsense",
-    b"\x1a\x45\xdf\xa3": "azure_kinect",
-}
 
 
 @dataclass(frozen=True)
@@ -53,7 +42,7 @@ def open_views(path: str | Path, max_frames: int = MAX_FRAMES) -> Iterator[Views
 
         return opened
 
-    if _format_of(Path(path)) != _TREE:
+    if format_of(Path(path)) != IMAGES:
         yield Views({"front": checked(_open_file, Path(path))})
         return
     with ExitStack() as stack:
@@ -79,7 +68,7 @@ def open_recording(path: str | Path, side: Side = "front", max_frames: int = MAX
 def _read_rig(tree: FileTree) -> dict | None:
     with _damage_refused():
         file = tree.find("rig.json")
-        return read_json(tree.read(file), "rig.json", "rotation and translation_m") if file else None
+        return image_sequence.read_json(tree.read(file), "rig.json", "rotation and translation_m") if file else None
 
 
 @contextmanager
@@ -91,7 +80,7 @@ def _open_place(tree: FileTree, place: PurePosixPath) -> Iterator[Recording]:
             if len(files) == 1 and files[0].suffix.lower() not in (".png", ".json", ".csv", ".txt"):
                 recording = stack.enter_context(_open_file(stack.enter_context(tree.on_disk(files[0]))))
             else:
-                recording = image_folder.from_tree(inside)
+                recording = _open_images(inside)
         yield recording
 
 
@@ -99,30 +88,15 @@ def _open_place(tree: FileTree, place: PurePosixPath) -> Iterator[Recording]:
 def _open_file(path: Path) -> Iterator[Recording]:
     with ExitStack() as stack:
         with _damage_refused():
-            if (name := _format_of(path)) == _TREE:
-                recording = image_folder.from_tree(stack.enter_context(open_tree(path)))
+            if (kind := format_of(path)) == IMAGES:
+                recording = _open_images(stack.enter_context(open_tree(path)))
             else:
-                recording = stack.enter_context(import_module(f"{__name__}.{name}").read(path))
+                recording = stack.enter_context(import_module(f"{__name__}.{kind.module}").read(path))
         yield recording
 
 
-def _format_of(path: Path) -> str:
-    if path.is_dir():
-        return _TREE
-    try:
-        with path.open("rb") as file:
-            head = file.read(16)
-    except OSError as error:
-        raise Refusal(f"The recording cannot be opened ({error.strerror}). Check its name and folder.") from error
-    if not head:
-        raise Refusal("The recording is an empty file. Copy or record it again.")
-    for magic, module in _FORMATS.items():
-        if head.startswith(magic):
-            return module
-    raise Refusal(
-        "This file is not a depth recording. Use a folder or zip of 16-bit PNG frames, a RealSense .bag or .db3, "
-        "an Azure Kinect .mkv, or a .pftr file."
-    )
+def _open_images(tree: FileTree) -> Recording:
+    return (bristol if tree.find(bristol.TIMES_FILE) else image_sequence).from_tree(tree)
 
 
 @contextmanager

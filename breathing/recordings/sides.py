@@ -7,9 +7,10 @@ from pathlib import PurePosixPath
 from breathing.errors import Refusal
 from breathing.recordings.bristol import TIMES_FILE
 from breathing.recordings.file_tree import FileTree
+from breathing.recordings.formats import FORMATS
 from breathing.recordings.rig import SIDES, Side
 
-_SUFFIXES = (".pftr", ".zip", ".bag", ".db3", ".mkv")
+_SUFFIXES = {one.suffix for one in FORMATS}
 
 
 @dataclass(frozen=True)

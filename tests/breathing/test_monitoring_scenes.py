@@ -8,8 +8,9 @@ import pytest
 
 from breathing.calibration import Calibration
 from breathing.calibration.posture import Posture
+from breathing.cameras import webcam
 from breathing.errors import Refusal
-from breathing.monitoring import Picture, analyse, live, open_video, read_input, start_reducer, webcam
+from breathing.monitoring import Picture, analyse, live, open_video, read_input, start_reducer
 from breathing.scenes import bed_scene, seated_scene, shirt_scene
 
 SEATED = {"distance_m": 1.3, "size": (192, 160), "fps": 10}

@@ -60,7 +60,9 @@ def test_a_distance_with_a_unit_becomes_millimetres(read):
     assert (traces.unit, traces.channels["curve"]) == ("mm", pytest.approx(-10 * VALUES))
 
 
-@pytest.mark.parametrize(("spoilt", "written", "line"), [("15.0", "#VALUE!", 152), ("15.0", "", 152), ("0.0", "O.0", 2)])
+@pytest.mark.parametrize(
+    ("spoilt", "written", "line"), [("15.0", "#VALUE!", 152), ("15.0", "", 152), ("0.0", "O.0", 2)]
+)
 def test_a_sample_with_no_readable_time_gets_a_warning(read, spoilt, written, line):
     traces = read(table("time_s,belt").replace(f"\n{spoilt},", f"\n{written},"))
     assert len(traces.time_s) == 199

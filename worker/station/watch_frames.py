@@ -12,9 +12,9 @@ import numpy as np
 
 from breathing.cameras import open_camera
 from breathing.cameras.replay import paced
+from breathing.cameras.webcam import open_webcam
 from breathing.frames import Frame, Intrinsics
 from breathing.monitoring import Picture
-from breathing.monitoring.webcam import open_webcam
 from breathing.recordings import native
 from breathing.report.picture import as_jpeg, depth_picture
 from breathing.scenes import seated_scene
