@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -32,6 +32,10 @@ class Intrinsics:
                     f"{high:g}. Correct the camera's details, or export the recording again."
                 )
 
+    def flipped(self, width: int) -> Self:
+        """For the same pictures with their columns in reverse order."""
+        return replace(self, cx=width - 1 - self.cx)
+
 
 class Box(NamedTuple):
     """A rectangle in pixels. The left and top edges are inside it; the right and bottom are not."""
@@ -57,6 +61,9 @@ class Frame:
     time_s: float
     depth: np.ndarray  # uint16 rows by columns, in the camera's depth units; 0 means no reading
 
+    def flipped(self) -> "Frame":
+        return Frame(self.time_s, self.depth[:, ::-1].copy())
+
 
 @dataclass
 class Recording:
@@ -70,6 +77,7 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
     utc: Clock | None = None  # from the frames' times to seconds since midnight, where the recorder kept both
     duration_s: float | None = None  # where the file tells it before its frames are read
+    mirrored: bool = False  # the patient's left is on the picture's left
 
 
 def check_frame_size(width: int, height: int) -> None:

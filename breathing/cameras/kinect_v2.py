@@ -1,4 +1,7 @@
-"""Kinect v2, through kinect-next, which captures only on Windows."""
+"""Kinect v2, through kinect-next, which captures only on Windows.
+
+Its pictures are mirror images, unlike any other camera's, so they are flipped here.
+"""
 
 import sys
 from collections.abc import Iterator
@@ -13,19 +16,21 @@ INSTALL = (
     "For a Kinect v2, use Windows, install the Kinect for Windows Runtime 2.0, then run “pip install kinect-next”."
 )
 _FIRST_FRAME_MS, _NEXT_FRAME_MS = 8000, 1000
+_WIDTH = 512
 
 
 @contextmanager
 def connect(argument: str, cue: object = None) -> Iterator[Recording]:
     with _started(infrared=False) as (_, intrinsics, sets):
-        yield Recording(intrinsics, (Frame(one.depth.relative_time_ns / 1e9, one.depth.data) for one in sets))
+        frames = (Frame(one.depth.relative_time_ns / 1e9, one.depth.data).flipped() for one in sets)
+        yield Recording(intrinsics, frames)
 
 
 def photograph(argument: str) -> Photo:
     with _started(infrared=True) as (sensor, intrinsics, sets):
         lens = sensor.mapper._native.get_depth_camera_intrinsics()  # the public call leaves out the distortion
         radial = lens.RadialDistortionSecondOrder, lens.RadialDistortionFourthOrder, lens.RadialDistortionSixthOrder
-        shots = ((one.infrared.data, one.depth.data) for one in sets if one.infrared is not None)
+        shots = ((one.infrared.data[:, ::-1], one.depth.data[:, ::-1]) for one in sets if one.infrared is not None)
         return Photo.of_burst(shots, intrinsics, (radial[0], radial[1], 0.0, 0.0, radial[2]))
 
 
@@ -40,7 +45,7 @@ def _started(infrared: bool) -> Iterator[tuple[Any, Intrinsics, Iterator[Any]]]:
         with kinect_next.KinectSensor(kinds.DEPTH | kinds.INFRARED if infrared else kinds.DEPTH) as sensor:
             # The runtime knows the lens only once the sensor is streaming.
             sensor.wait_for_frames(_FIRST_FRAME_MS)
-            intrinsics = Intrinsics(*sensor.mapper.get_depth_camera_intrinsics())
+            intrinsics = Intrinsics(*sensor.mapper.get_depth_camera_intrinsics()).flipped(_WIDTH)
             yield sensor, intrinsics, _frame_sets(sensor, kinect_next.KinectError)
     except kinect_next.KinectError as error:
         raise Refusal(

@@ -1,9 +1,11 @@
 """Reduce any file to traces: a depth recording, a video, or a table of one signal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from breathing.errors import Refusal
+from breathing.frames import Frame, Intrinsics, Recording
 from breathing.monitoring.methods import check_method, start_reducer
 from breathing.monitoring.signal_table import read_signal
 from breathing.monitoring.traces import MAX_DURATION_S, MonitorTraces
@@ -39,12 +41,21 @@ def read_input(
                     progress(min(1.0, reducer.duration_s / video.duration_s))
             return reducer.traces(video.simulated, video.warnings)
     with open_recording(path, max_frames=_MAX_FRAMES) as recording:
-        reducer = start_reducer(method, recording.intrinsics)
-        for count, frame in enumerate(recording.frames, start=1):
+        intrinsics, frames = _unmirrored(recording)
+        reducer = start_reducer(method, intrinsics)
+        for count, frame in enumerate(frames, start=1):
             reducer.add(frame)
             if progress and recording.frame_count:
                 progress(min(1.0, count / recording.frame_count))
         return reducer.traces(recording.simulated, recording.warnings)
+
+
+def _unmirrored(recording: Recording) -> tuple[Intrinsics, Iterator[Frame]]:
+    """The movement map names the patient's left and right."""
+    if not recording.mirrored:
+        return recording.intrinsics, recording.frames
+    first = next(recording.frames)
+    return recording.intrinsics.flipped(first.depth.shape[1]), map(Frame.flipped, chain([first], recording.frames))
 
 
 def point_in_shares(path: Path, pixels: tuple[float, float]) -> tuple[float, float]:

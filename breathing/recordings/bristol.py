@@ -33,6 +33,7 @@ def from_tree(tree: FileTree) -> Recording:
     intrinsics = intrinsics_from(read_camera_json(tree.read(camera_file))) if camera_file else _KINECT_V2
     recording = Recording(intrinsics, png_frames(tree, timed), len(timed), utc=_utc(rows, np.asarray(ticks)))
     recording.duration_s = timed[-1][0] - timed[0][0]
+    recording.mirrored = True  # as a Kinect v2 gives them, and as the joints and the rig are given
     if unmatched := len(rows) + len(by_number) - 2 * len(timed):
         recording.warnings.append(
             f"{unmatched} frames lack a picture or a line in {TIMES_FILE}. Check that the recording was copied whole."

@@ -140,7 +140,9 @@ def then_unplugged(*values):
 
 
 def assert_one_frame_then_unplugged(recording):
-    assert (recording.intrinsics, next(recording.frames).time_s) == (Intrinsics(500, 501, 320, 288), 2.5)
+    frame = next(recording.frames)
+    assert (recording.intrinsics, frame.time_s) == (Intrinsics(500, 501, 320, 288), 2.5)
+    assert frame.depth.tolist() == [[1, 2]]
     with pytest.raises(Refusal, match="stopped sending"):
         next(recording.frames)
 
@@ -154,7 +156,7 @@ def test_azure_kinect_against_a_stand_in_for_its_sdk(monkeypatch):
         is_running=True,
         calibration=SimpleNamespace(get_camera_matrix=lambda _: np.array([[500, 0, 320], [0, 501, 288], [0, 0, 1]])),
         get_capture=then_unplugged(
-            SimpleNamespace(depth=None), SimpleNamespace(depth=np.ones((2, 2)), depth_timestamp_usec=2_500_000)
+            SimpleNamespace(depth=None), SimpleNamespace(depth=np.array([[1, 2]]), depth_timestamp_usec=2_500_000)
         ),
     )
     names = SimpleNamespace(OFF=0, NFOV_UNBINNED=2, FPS_30=2, DEPTH=0)
@@ -176,11 +178,11 @@ def test_azure_kinect_against_a_stand_in_for_its_sdk(monkeypatch):
     assert photo.distortion[:4] == pytest.approx((-0.3, 0.09, 0, 0), abs=0.003)
 
 
-def test_kinect_v2_against_a_stand_in_for_its_sdk(monkeypatch):
-    frames = SimpleNamespace(depth=SimpleNamespace(data=np.ones((2, 2)), relative_time_ns=2_500_000_000))
+def test_kinect_v2_is_unmirrored_against_a_stand_in_for_its_sdk(monkeypatch):
+    frames = SimpleNamespace(depth=SimpleNamespace(data=np.array([[2, 1]]), relative_time_ns=2_500_000_000))
     sensor = SimpleNamespace(
         wait_for_frames=then_unplugged(frames, frames),
-        mapper=SimpleNamespace(get_depth_camera_intrinsics=lambda: (500, 501, 320, 288)),
+        mapper=SimpleNamespace(get_depth_camera_intrinsics=lambda: (500, 501, 511 - 320, 288)),
     )
     sdk = SimpleNamespace(
         KinectSensor=lambda _: nullcontext(sensor),
@@ -194,9 +196,9 @@ def test_kinect_v2_against_a_stand_in_for_its_sdk(monkeypatch):
 
     radial = {f"RadialDistortion{order}Order": k for order, k in (("Second", 0.09), ("Fourth", -0.27), ("Sixth", 0.1))}
     sensor.mapper._native = SimpleNamespace(get_depth_camera_intrinsics=lambda: SimpleNamespace(**radial))
-    frames.infrared, sensor.wait_for_frames = SimpleNamespace(data=np.full((2, 2), 70)), lambda _: frames
+    frames.infrared, sensor.wait_for_frames = SimpleNamespace(data=np.array([[80, 70]])), lambda _: frames
     photo = kinect_v2.photograph("")
-    assert (photo.picture[0, 0], photo.distortion) == (70, (0.09, -0.27, 0, 0, 0.1))
+    assert (photo.picture[0, 0], photo.depth[0, 0], photo.distortion) == (70, 1, (0.09, -0.27, 0, 0, 0.1))
 
 
 def test_two_real_cameras_must_be_told_apart():

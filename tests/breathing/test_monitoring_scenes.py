@@ -10,7 +10,9 @@ from breathing.calibration import Calibration
 from breathing.calibration.posture import Posture
 from breathing.cameras import webcam
 from breathing.errors import Refusal
+from breathing.frames import Frame, Recording
 from breathing.monitoring import Picture, analyse, live, open_video, read_input, start_reducer
+from breathing.recordings import image_sequence
 from breathing.scenes import bed_scene, seated_scene, shirt_scene
 
 SEATED = {"distance_m": 1.3, "size": (192, 160), "fps": 10}
@@ -161,3 +163,16 @@ def test_a_webcam_that_is_unplugged(tmp_path, monkeypatch):
     with pytest.raises(Refusal, match="stopped sending"), webcam.open_webcam("1") as video:
         shapes.extend(picture.pixels.shape for picture in video.pictures)
     assert shapes == [(120, 160, 3)] * 10
+
+
+def test_a_bristol_recording_is_a_mirror_image(tmp_path):
+    scene = seated_scene(15, 2, size=(160, 132), fps=5)
+    depths = [np.roll(frame.depth, 12, axis=1) for frame in scene.recording().frames]
+    for folder, step in ((tmp_path / "plain", 1), (tmp_path / "bristol", -1)):
+        lens = scene.intrinsics if step == 1 else replace(scene.intrinsics, cx=159 - scene.intrinsics.cx)
+        frames = (Frame(number / 5, depth[:, ::step]) for number, depth in enumerate(depths))
+        image_sequence.write(Recording(lens, frames), folder)
+    (folder / "depthMeta.txt").write_text("".join(f"101500123, {n}, {2_000_000 * n}, 0\n" for n in range(len(depths))))
+    plain, bristol = (read_input(tmp_path / name, "kinres").snapshot for name in ("plain", "bristol"))
+    assert np.array_equal(bristol, plain)
+    assert not np.array_equal(bristol, plain[:, ::-1])
