@@ -52,9 +52,10 @@ def _intrinsics(container: Any, depth: Any) -> Intrinsics:
 
 def _frames(container: Any, depth: Any, duration_s: float, warnings: list[str]) -> Iterator[Frame]:
     time_s = 0.0
+    layout = "<u2" if depth.codec_tag == "YUY2" else ">u2"  # early recorders passed depth off as colour
     for packet in container.demux(depth):
         if packet.size and packet.pts is not None:
             time_s = float(packet.pts * packet.time_base)
-            yield Frame(time_s, np.frombuffer(packet, ">u2").reshape(depth.height, depth.width).astype(np.uint16))
+            yield Frame(time_s, np.frombuffer(packet, layout).reshape(depth.height, depth.width).astype(np.uint16))
     if time_s < duration_s - 1:
         warnings.append(f"The file was cut short, at {time_s:.0f} s of {duration_s:.0f} s. Copy it again.")

@@ -65,10 +65,10 @@ def _message(reader: AnyReader, topic: Connection, raw: bytes) -> Any:
     return reader.deserialize(raw, topic.msgtype)
 
 
-def _first(reader: AnyReader, what: str, *endings: str) -> Any:
-    if topics := _topics(reader, *endings):
-        for topic, _, raw in reader.messages(topics):
-            return _message(reader, topic, raw)
+def _all(reader: AnyReader, what: str, *endings: str) -> list[Any]:
+    topics = _topics(reader, *endings)
+    if topics and (found := [_message(reader, topic, raw) for topic, _, raw in reader.messages(topics)]):
+        return found
     raise Refusal(f"This RealSense file does not give its {what}. Record again with RealSense Viewer.")
 
 
@@ -77,14 +77,17 @@ def _key_values(text: str) -> dict[str, str]:
 
 
 def _intrinsics(reader: AnyReader) -> Intrinsics:
-    unit = _first(reader, "depth units", "option/Depth Units/value", "option/Depth_Units/value")
-    info = _first(reader, "lens details", "Depth_0/info/camera_info", "Depth_0/camera_info")
+    settings = _all(reader, "depth units", "option/Depth Units/value", "option/Depth_Units/value")
+    unit_m, *other_units_m = {round(float(setting.data), 9) for setting in settings}
+    if other_units_m:  # the SDK lets an option change in mid-stream
+        raise Refusal("The camera's depth units were changed during this recording. Set them first, and record again.")
+    info = _all(reader, "lens details", "Depth_0/info/camera_info", "Depth_0/camera_info")[0]
     if reader.is2:
         values = _key_values(info.data)
         fx, fy, cx, cy = (float(values[key]) for key in ("fx", "fy", "ppx", "ppy"))
     else:
         fx, fy, cx, cy = (float(info.K[index]) for index in (0, 4, 2, 5))
-    return Intrinsics(fx, fy, cx, cy, round(float(unit.data), 9))
+    return Intrinsics(fx, fy, cx, cy, unit_m)
 
 
 def _pixels(image: Any) -> np.ndarray:

@@ -57,6 +57,24 @@ def test_realsense_bag_with_the_depth_unit_after_each_image(tmp_path):
     assert [int(frame.depth.sum()) for frame in read(tmp_path / "new.bag")[1]] == [357542766, 358061319]
 
 
+def test_realsense_depth_units_that_change_in_mid_stream_are_refused(tmp_path):
+    with rosbag1.Reader(data("recorders/realsense.bag")) as old, rosbag1.Writer(tmp_path / "new.bag") as new:
+        (topic,) = [t for t in old.connections if t.topic.endswith("Depth Units/value")]
+        (images,) = [t for t in old.connections if t.topic.endswith("Depth_0/image/data")]
+        units, _ = (
+            new.add_connection(t.topic, t.msgtype, msgdef=t.msgdef.data, md5sum=t.digest) for t in (topic, images)
+        )
+        for time_ns, unit_m in ((1, 0.001), (10**9, 0.0001)):
+            new.write(units, time_ns, struct.pack("<f", unit_m))
+    with pytest.raises(Refusal, match="depth units were changed"):
+        read(tmp_path / "new.bag")
+
+
+def test_an_early_azure_kinect_file_is_little_endian(tmp_path):
+    (tmp_path / "early.mkv").write_bytes(data("recorders/azure-kinect.mkv").read_bytes().replace(b"b16g", b"YUY2", 1))
+    assert int(read(tmp_path / "early.mkv")[1][0].depth.sum()) == 9128259954  # the sample's bytes, in the other order
+
+
 def test_azure_kinect():
     recording, (frame,) = read(data("recorders/azure-kinect.mkv"))
     assert (frame.depth.shape, int(frame.depth.sum()), frame.time_s) == ((576, 640), 380924829, 0.463945)
