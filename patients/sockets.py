@@ -16,6 +16,12 @@ class StaffSocket(AsyncJsonWebsocketConsumer, ABC):
     async def watch(self) -> None:
         """Send what the page should know, until cancelled."""
 
+    async def __call__(self, *arguments: Any) -> None:
+        try:
+            await super().__call__(*arguments)
+        finally:  # Channels calls no `disconnect` after a handler fails, and the task would run for ever
+            self._stop_watching()
+
     async def connect(self) -> None:
         await self.accept()
         self._watching = asyncio.create_task(self._watch_then_close())
@@ -33,5 +39,8 @@ class StaffSocket(AsyncJsonWebsocketConsumer, ABC):
         """By default a page's messages are ignored, since changes to records come by POST."""
 
     async def disconnect(self, code: int) -> None:
+        self._stop_watching()
+
+    def _stop_watching(self) -> None:
         if self._watching:
             self._watching.cancel()

@@ -1,3 +1,4 @@
+import asyncio
 import hashlib
 import json
 import uuid
@@ -7,6 +8,7 @@ from asgiref.sync import async_to_sync
 from asgiref.testing import ApplicationCommunicator
 from channels.layers import get_channel_layer
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import OperationalError
 from django.utils import timezone
 
 from breathing.errors import Refusal
@@ -14,6 +16,7 @@ from breathing.version import __version__
 from patients.capture import control, receiving
 from patients.models import Capture, Patient, Station
 from patients.models.station import hash_of
+from patients.sockets import StaffSocket
 from tests import support
 from worker.tasks import run_jobs
 
@@ -174,3 +177,26 @@ def test_a_refused_station_is_closed_once_however_much_it_has_sent(transactional
         return answers, await socket.receive_nothing(0.3)
 
     assert async_to_sync(refused)() == (["websocket.accept", "websocket.send", "websocket.close"], True)
+
+
+def test_a_pages_socket_stops_watching_when_a_handler_fails(transactional_db):
+    class Failing(StaffSocket):
+        async def watch(self):
+            watching.append(asyncio.current_task())
+            await asyncio.Event().wait()
+
+        async def receive(self, text_data):
+            await asyncio.sleep(0)
+            raise OperationalError
+
+    async def failed():
+        socket = ApplicationCommunicator(Failing.as_asgi(), {"type": "websocket"})
+        for message in ({"type": "websocket.connect"}, {"type": "websocket.receive", "text": "resend"}):
+            await socket.send_input(message)
+        with pytest.raises(OperationalError):
+            await socket.wait(20)
+        await asyncio.sleep(0)
+        return [task.cancelled() for task in watching]
+
+    watching = []
+    assert async_to_sync(failed)() == [True]
