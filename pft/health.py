@@ -6,8 +6,7 @@ from collections.abc import Callable
 from channels.db import database_sync_to_async
 
 from patients.status import readings
-from pft.middleware import Application, Scope
-from pft.outages import answer
+from pft.middleware import Application, Scope, answer
 
 _SERVING = {"database": readings.database_answers, "disk": readings.disk_has_room}
 _CHECKS: dict[str, dict[str, Callable[[], bool]]] = {

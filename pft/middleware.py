@@ -34,6 +34,16 @@ def _header(scope: Scope, name: bytes) -> str:
     return dict(scope["headers"]).get(name, b"").decode("latin-1")
 
 
+def body_bytes(scope: Scope) -> int:
+    return int(_header(scope, b"content-length") or 0)
+
+
+async def answer(send: Callable, status: int, text: str, content_type: bytes = b"text/plain") -> None:
+    headers = [(b"content-type", content_type), (b"cache-control", b"no-store")]
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": text.encode()})
+
+
 class BodyLimit:
     """Django spools a whole body before any view runs, so its size and sender are checked here first."""
 
@@ -42,12 +52,12 @@ class BodyLimit:
         self._for_staff_only = AuthMiddlewareStack(self._if_logged_in)
 
     async def __call__(self, scope: Scope, receive: Callable, send: Callable) -> None:
-        length = int(_header(scope, b"content-length") or 0)
+        length = body_bytes(scope)
         if _header(scope, b"transfer-encoding"):
-            await _refuse(send, 411, "Send the request with a Content-Length.")
+            await answer(send, 411, "Send the request with a Content-Length.")
         elif length > settings.MAX_UPLOAD_BYTES:
             limit_mb = settings.MAX_UPLOAD_BYTES // 10**6
-            await _refuse(send, 413, f"The upload is larger than {limit_mb} MB. Record one manoeuvre in each file.")
+            await answer(send, 413, f"The upload is larger than {limit_mb} MB. Record one manoeuvre in each file.")
         else:
             await (self._for_staff_only if length > _SMALL_BODY_BYTES else self._application)(scope, receive, send)
 
@@ -55,12 +65,7 @@ class BodyLimit:
         if scope["user"].is_authenticated:
             await self._application(scope, receive, send)
         else:
-            await _refuse(send, 403, "You have been logged out. Log in again, then repeat the upload.")
-
-
-async def _refuse(send: Callable, status: int, message: str) -> None:
-    await send({"type": "http.response.start", "status": status, "headers": [(b"content-type", b"text/plain")]})
-    await send({"type": "http.response.body", "body": message.encode()})
+            await answer(send, 403, "You have been logged out. Log in again, then repeat the upload.")
 
 
 class SameOriginSockets:

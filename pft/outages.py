@@ -13,7 +13,7 @@ from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest
 
 from patients.status.readings import RESERVE_BYTES, disk_has_room
-from pft.middleware import Application, Scope
+from pft.middleware import Application, Scope, answer, body_bytes
 
 _FULL = 507, "The server's disk is full. Ask its administrator to free some space, then try again."
 _NO_DATABASE = 503, "The database cannot be reached just now. Wait a minute, then try again."
@@ -21,12 +21,6 @@ _NO_BUCKET = 503, "The store of recordings cannot be reached just now. Wait a mi
 _FORM_BYTES = 100_000
 _FAULT = "pft.outage"
 logger = logging.getLogger(__name__)
-
-
-async def answer(send: Callable, status: int, text: str, content_type: bytes = b"text/plain") -> None:
-    headers = [(b"content-type", content_type), (b"cache-control", b"no-store")]
-    await send({"type": "http.response.start", "status": status, "headers": headers})
-    await send({"type": "http.response.body", "body": text.encode()})
 
 
 def _explain(error: BaseException | None) -> tuple[int, str] | None:
@@ -85,7 +79,7 @@ class RoomToStore:
         self._application = application
 
     async def __call__(self, scope: Scope, receive: Callable, send: Callable) -> None:
-        length = int(dict(scope["headers"]).get(b"content-length") or 0)
+        length = body_bytes(scope)
         # Twice its size: Django spools the body, then copies each file out of it.
         if length > _FORM_BYTES and shutil.disk_usage(settings.FILE_UPLOAD_TEMP_DIR).free < 2 * length + RESERVE_BYTES:
             logger.error("An upload was refused, because the data folder's disk is full.")

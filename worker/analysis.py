@@ -10,7 +10,7 @@ from patients.models import Calibration, Job, Result, Trial
 from patients.trials.submit import add_other_blows
 from worker.calibrating import check_calibration, recalibrate, spirometer_readings
 from worker.leases import Report
-from worker.walls import traces_for
+from worker.traces import traces_for
 
 NO_CALIBRATION = (
     "This patient has no calibration yet, so the recording cannot be turned into litres. Add three trials that "

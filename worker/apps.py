@@ -1,9 +1,9 @@
 from functools import partial
 from typing import Any
 
-from django.apps import AppConfig, apps
+from django.apps import AppConfig
 from django.db import transaction
-from django.db.models.signals import post_migrate, post_save
+from django.db.models.signals import post_save
 
 
 def _wake_after_commit(instance: Any, created: bool, **_: Any) -> None:
@@ -17,7 +17,4 @@ class WorkerConfig(AppConfig):
     name = "worker"
 
     def ready(self) -> None:
-        from patients.records import search_index
-
         post_save.connect(_wake_after_commit, sender="patients.Job")
-        post_migrate.connect(search_index.install, sender=apps.get_app_config("patients"))

@@ -16,7 +16,7 @@ from breathing.spirometry.measurement import typed_measurement
 from breathing.spirometry.measures import MEASURES
 from breathing.version import __version__
 from patients.models import Calibration, Patient, Trial
-from worker.walls import stored_traces
+from worker.traces import stored_traces
 
 _OVERLAY_EVERY = 5  # samples, which leaves 20 a second
 

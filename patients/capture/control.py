@@ -66,8 +66,7 @@ def start_capture(station_id: int, session: Session, two_cameras: bool = False, 
         raise Refusal("This session is not today's. Start a new session for this patient.")
     held = hold(station_id, session.pk)
     station = Station.objects.get(pk=station_id)
-    if not (station.online and station.paired_at):
-        raise Refusal("The station is offline. Start “pft station” on its computer, or choose another.")
+    station.check_online()
     if station.is_monitoring:
         raise Refusal("The station is monitoring a patient's breathing. Stop that session, or choose another station.")
     if station.camera == "webcam":

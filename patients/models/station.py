@@ -5,6 +5,7 @@ from datetime import timedelta
 from django.db import models
 from django.utils import timezone
 
+from breathing.errors import Refusal
 from breathing.spirometry.measures import TEST_NAMES
 from patients.models.trial import Trial, stored_name
 
@@ -76,6 +77,10 @@ class Station(models.Model):
             return 0
         capture = self.live_capture()
         return capture.session_id if capture else self.session_id if self.held else None
+
+    def check_online(self) -> None:
+        if not (self.paired_at and self.online):
+            raise Refusal("The station is offline. Start “pft station” on its computer, or choose another.")
 
     def status_for(self, session_id: int | None = None) -> str:
         if not (self.paired_at and self.online):

@@ -6,6 +6,7 @@ from django.db import models
 from django.urls import reverse
 from django.utils.dateformat import format as format_date
 
+from breathing.recordings.formats import FORMATS
 from breathing.spirometry import Test
 from breathing.spirometry.measures import TEST_NAMES
 from breathing.traces import Traces
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from patients.models.review import Ruling
     from patients.models.station import Capture
 
-_KEPT_SUFFIXES = {".zip", ".bag", ".db3", ".mkv", ".pftr", ".csv", ".txt", ".xml", ".gdt", ".wsp", ".npz"}
+_KEPT_SUFFIXES = {*(one.suffix for one in FORMATS), ".csv", ".txt", ".xml", ".gdt", ".wsp", ".npz"}
 
 
 def stored_name(owner: "Trial | Capture", name: str) -> str:

@@ -68,8 +68,7 @@ def _add(session: MonitoringSession) -> None:
 
 
 def _check_free(station: Station) -> None:
-    if not (station.online and station.paired_at):
-        raise Refusal("The station is offline. Start “pft station” on its computer, or choose another.")
+    station.check_online()
     if station.is_monitoring:
         raise Refusal("The station is already monitoring a patient. Stop that session, or choose another station.")
     if station.serving() is not None:

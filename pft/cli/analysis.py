@@ -8,7 +8,7 @@ import typer
 
 from breathing.errors import Refusal
 from pft.cli.options import TestName
-from pft.cli.output import AsJson, print_json, print_measurement, print_table, print_warnings, progress
+from pft.cli.output import SIMULATED, AsJson, print_json, print_measurement, print_table, print_warnings, progress
 
 if TYPE_CHECKING:
     from breathing.calibration import Effort, Pair
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 _PANEL = "Analysis"
-_SIMULATED = "This comes from simulated data, not from a real person."
 
 RecordingPath = Annotated[Path, typer.Argument(metavar="REC", help="A depth recording.", readable=False)]
 ValidationPdf = Annotated[Path | None, typer.Option(help="Also write the tables and Bland-Altman plots here.")]
@@ -91,7 +90,9 @@ def _named_pairs(arguments: list[str]) -> list[tuple["Test", str, str]]:
     flags, files = arguments[::3], arguments[1::3] + arguments[2::3]
     if not flags or len(arguments) % 3 or set(flags) - {"--fvc", "--svc"} or any(f.startswith("--") for f in files):
         raise Refusal("Give each pair as --fvc REC SPIRO or --svc REC SPIRO: a recording, then its spirometer's file.")
-    return [(TestName(flag[2:]).test, *rest) for flag, *rest in zip(*[iter(arguments)] * 3, strict=True)]  # type: ignore[misc]
+    return [
+        (TestName(arguments[at][2:]).test, arguments[at + 1], arguments[at + 2]) for at in range(0, len(arguments), 3)
+    ]
 
 
 @commands.command(rich_help_panel=_PANEL, context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
@@ -115,7 +116,7 @@ def calibrate(
         raise Refusal(" ".join(["No pair can be used.", *learned.warnings]))
     learned.calibration.save(out)
     method, errors, cameras = learned.calibration.method, learned.calibration.errors, learned.calibration.cameras
-    warnings = learned.warnings + [_SIMULATED] * learned.calibration.simulated
+    warnings = learned.warnings + [SIMULATED] * learned.calibration.simulated
     if as_json:
         reviews = [{"label": r.pair.label, "used": r.used, "factors": r.factors} for r in learned.reviews]
         return print_json(
@@ -162,7 +163,7 @@ def measure(
             simulated=measurement.simulated,
         )
         pdf.write_bytes(render_pdf(report))
-    measurement.warnings.extend([_SIMULATED] * measurement.simulated)
+    measurement.warnings.extend([SIMULATED] * measurement.simulated)
     if as_json:
         return print_json(measurement.summary())
     print_measurement(f"From the camera, by {measurement.method}" if learned else "Uncalibrated", measurement)
@@ -193,7 +194,7 @@ def show_validation(validation: "Validation", pdf: Path | None, as_json: bool) -
         from breathing.report.agreement import render_validation
 
         pdf.write_bytes(render_validation(validation))
-    warnings = validation.warnings + [_SIMULATED] * validation.simulated
+    warnings = validation.warnings + [SIMULATED] * validation.simulated
     if as_json:
         return print_json(validation.to_json() | {"warnings": warnings})
     for name, result in validation.methods.items():

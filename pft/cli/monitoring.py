@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pft.cli.output import AsJson, print_json, print_table, print_warnings, progress
+from pft.cli.output import SIMULATED, AsJson, print_json, print_table, print_warnings, progress
 
 if TYPE_CHECKING:
     from breathing.monitoring import Monitoring
@@ -79,7 +79,7 @@ def _print_result(result: "Monitoring") -> None:
     if len(result.pauses) > _MOST_PAUSES_SHOWN:
         print("Add --json for the other pauses.")
     if result.simulated:
-        print("This comes from simulated data, not from a real person.")
+        print(SIMULATED)
     print_warnings(result.warnings)
 
 

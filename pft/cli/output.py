@@ -11,6 +11,7 @@ import typer
 if TYPE_CHECKING:
     from breathing.spirometry import Measurement
 
+SIMULATED = "This comes from simulated data, not from a real person."
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
 
 

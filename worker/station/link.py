@@ -24,21 +24,18 @@ from breathing.version import __version__
 from patients.capture.protocol import PROTOCOL
 from worker.station.pipeline import Pipeline
 from worker.station.preview import Preview
-from worker.station.spool import Spool, Spooled
+from worker.station.spool import NOT_STARTED, Spool, Spooled
 from worker.station.take import Order
 from worker.station.upload import upload
 from worker.station.watch_link import WatchLink
 
 _RETRY_S = 1.0
-_NOT_STARTED = "The station was not reachable when Start was pressed, so nothing was recorded. Start again."
 logger = logging.getLogger(__name__)
 
 
-def run_station(
-    url: str, cameras: str | Sequence[str], folder: Path, stopping: threading.Event, quiet: bool = False
-) -> None:
+def run_station(url: str, cameras: Sequence[str], folder: Path, stopping: threading.Event, quiet: bool = False) -> None:
     """Serve the clinic at `url` until `stopping` is set. A second camera has a link of its own."""
-    front, *behind = check_cameras([cameras] if isinstance(cameras, str) else cameras)
+    front, *behind = check_cameras(cameras)
     spool = Spool(folder)
     try:
         with FileLock(folder / "station.lock", timeout=0), ThreadPoolExecutor(1) as pool:
@@ -191,7 +188,7 @@ class _Link:
             return
         self._upload(spooled)
         # An order that arrives late could film whoever has sat down since.
-        if problem := (self._status()["problem"] if capture["fresh"] and wanted else _NOT_STARTED):
+        if problem := (self._status()["problem"] if capture["fresh"] and wanted else NOT_STARTED):
             spooled.end({"frames": 0, "problem": problem})
         else:
             self._pipeline.start(Order(spooled, Cue(**capture["cue"]), self._preview.chest, self._preview.side))

@@ -12,6 +12,7 @@ from typing import Any
 from breathing.recordings import native
 
 LEAST_FREE_BYTES = 500_000_000
+NOT_STARTED = "The station was not reachable when Start was pressed, so nothing was recorded. Start again."
 INTERRUPTED = "The station stopped during the capture. The frames written until then were kept."
 
 

@@ -17,14 +17,13 @@ from websockets.exceptions import WebSocketException
 from websockets.sync.client import ClientConnection
 
 from patients.monitoring.limits import frame_bytes_per_s
-from worker.station.spool import LEAST_FREE_BYTES
+from worker.station.spool import LEAST_FREE_BYTES, NOT_STARTED
 from worker.station.watch import Watch
 
 _NEWS_S, _RETRY_S = 0.5, 1.0
 _REPLY_S, _STORED_S = 30, 3600
 _FRESH_S = 15
 _CHUNK_BYTES = 512 * 1024
-_NOT_STARTED = "The station was not reachable when Start was pressed, so nothing was recorded. Start again."
 logger = logging.getLogger(__name__)
 
 Connect = Callable[[str], ClientConnection]
@@ -68,7 +67,7 @@ class WatchLink:
         watch = Watch(self._folder, order)
         watch.obey(order)
         # An order that arrives late could film whoever has come since.
-        if problem := _NOT_STARTED if order["elapsed_s"] > _FRESH_S else self._shortage(order):
+        if problem := NOT_STARTED if order["elapsed_s"] > _FRESH_S else self._shortage(order):
             watch.end(problem)
         self._take(watch)
 
