@@ -1,10 +1,11 @@
 """Where the data lives and how the processes reach each other. With nothing set, all of it is on one computer."""
 
+import re
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import environ
 
@@ -52,7 +53,9 @@ if _url := _address("DATABASE_URL", "postgres://user:password@host/name", "postg
 DATABASES = {"default": _database}
 
 REDIS_URL = _address("REDIS_URL", "redis://:password@host:6379/0", "redis", "rediss")
-CELERY_BROKER_URL = REDIS_URL or f"sqla+sqlite:///{DATA_DIR / 'broker.sqlite3'}"
+# In an address, a folder's ";" would start another broker's, and its "?" a query.
+_broker_file = re.sub("[%;?]", lambda mark: quote(mark[0]), str(DATA_DIR / "broker.sqlite3"))
+CELERY_BROKER_URL = REDIS_URL or f"sqla+sqlite:///{_broker_file}"
 # Without Redis, live frames pass from a station's socket to a page's inside the one web process.
 CHANNEL_LAYERS: dict[str, Any] = {"default": {"BACKEND": "channels.layers.InMemoryChannelLayer"}}
 if REDIS_URL:
@@ -63,6 +66,8 @@ if REDIS_URL:
     CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 5, "socket_keepalive": True}
     if REDIS_URL.startswith("rediss:") and "ssl_cert_reqs" not in REDIS_URL:  # Celery's default checks nothing
         CELERY_BROKER_URL += f"{'&' if '?' in REDIS_URL else '?'}ssl_cert_reqs=required"
+# Celery would prefer another program's CELERY_BROKER_URL in the environment to the setting, but not to these.
+CELERY_BROKER_READ_URL = CELERY_BROKER_WRITE_URL = CELERY_BROKER_URL
 warnings.filterwarnings("ignore", "You're running the worker with superuser")  # its remedy, --uid, is not ours
 CELERY_TASK_IGNORE_RESULT = True
 # Together these keep a busy worker from holding a message that would have woken an idle one.

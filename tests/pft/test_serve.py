@@ -12,7 +12,7 @@ from websockets.sync.client import connect
 
 from tests.operations.folders import CLINICS, unpack
 from tests.services import free_port
-from tests.support import ROOT, Server, environment, query, refusal, wait_until
+from tests.support import ROOT, Server, environment, query, refusal, run, wait_until
 
 
 def alive(pid):
@@ -68,6 +68,13 @@ def test_a_wrong_setting_is_refused_by_name(variables, words, tmp_path):
     message = refusal("migrate", PFT_DATA_DIR=tmp_path, **variables)
     assert words in message
     assert "secret" not in message
+
+
+def test_the_broker_is_in_the_data_folder_whatever_that_is_called(tmp_path):
+    folder, wake = tmp_path / "Lungs; why? 100%25", "from worker.waking import wake_now; wake_now('live')"
+    done = run("manage", "shell", "-c", wake, PFT_DATA_DIR=folder, CELERY_BROKER_URL="memory://")
+    assert (done.returncode, list(tmp_path.iterdir())) == (0, [folder])
+    assert (folder / "broker.sqlite3").stat().st_size
 
 
 def test_manage_py_works_as_usual(tmp_path):
