@@ -61,8 +61,7 @@ def check_camera(name: str) -> list[str]:
     kind = name.partition(":")[0]
     if is_webcam(name):
         raise Refusal(
-            "A webcam has no depth. To monitor breathing with it, give it alone to “pft station URL --camera webcam”, "
-            "or record a video with any program and give that to “pft rate”."
+            "A webcam has no depth. To monitor breathing with it, give it alone to “pft station” or “pft record”."
         )
     if kind not in _CAMERAS and kind not in _GROUPS:
         raise Refusal(f"There is no depth camera “{kind}”. Choose one of {', '.join([*_CAMERAS, *_GROUPS])}.")

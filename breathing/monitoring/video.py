@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
@@ -82,3 +83,29 @@ def _pictures(container: "InputContainer", stream: "VideoStream", warnings: list
         warnings.append(f"The video is damaged after {last_s:.0f} s, and only that much was used. Copy it again.")
     if last_s is None:
         raise Refusal(_DAMAGED)
+
+
+class VideoWriter:
+    """Matroska, which opens up to where it was cut off."""
+
+    def __init__(self, file: BinaryIO, pictures_per_s: int, bits_per_s: int) -> None:
+        import av
+
+        self._container = av.open(file, "w", format="matroska")
+        options = {"preset": "ultrafast", "tune": "zerolatency", "crf": "20", "g": "50"}
+        options |= dict.fromkeys(("maxrate", "bufsize"), str(bits_per_s))
+        self._stream: Any = self._container.add_stream("libx264", pictures_per_s, options)
+        self._stream.codec_context.time_base = Fraction(1, 1000)
+
+    def add(self, picture: Picture) -> None:
+        import av
+
+        frame = av.VideoFrame.from_ndarray(picture.pixels, "bgr24" if picture.pixels.ndim == 3 else "gray")
+        if not self._stream.codec_context.is_open:
+            self._stream.width, self._stream.height = frame.width // 2 * 2, frame.height // 2 * 2
+        frame.pts, frame.time_base = round(1000 * picture.time_s), Fraction(1, 1000)
+        self._container.mux(self._stream.encode(frame))
+
+    def finish(self) -> None:
+        self._container.mux(self._stream.encode())
+        self._container.close()

@@ -17,8 +17,8 @@ commands = typer.Typer()
 _PANEL = "Cameras"
 commands.add_typer(rigs.commands, name="rig", rich_help_panel=_PANEL)
 
-_CAMERAS = "realsense, kinect, auto, replay:REC or simulated."
-CameraName = Annotated[str, typer.Option(help=_CAMERAS)]
+_CAMERAS = "realsense, kinect, auto, replay:REC, simulated, or webcam to monitor breathing only."
+_USUAL_FRAMES_PER_S = 30
 
 
 @commands.command(rich_help_panel=_PANEL)
@@ -26,7 +26,7 @@ def station(
     url: Annotated[str, typer.Argument(help="The clinic's address, as in a browser.")],
     camera: Annotated[
         list[str] | None,
-        typer.Option(help=f"{_CAMERAS} Give it twice for two: the front, then the back. Or webcam, to monitor only."),
+        typer.Option(help=f"{_CAMERAS} Give it twice for two: the front, then the back."),
     ] = None,
     folder: Annotated[Path | None, typer.Option(help="Where it keeps its token and unsent captures.")] = None,
 ) -> None:
@@ -46,21 +46,20 @@ def station(
 @commands.command(rich_help_panel=_PANEL)
 def record(
     seconds: Annotated[float, typer.Option(min=0.1, max=1800)],
-    out: Annotated[Path, typer.Option(help="A new file, in the .pftr format.")],
-    camera: CameraName = "auto",
+    out: Annotated[Path, typer.Option(help="A new file: .pftr, or from a webcam .mkv.")],
+    camera: Annotated[str, typer.Option(help=_CAMERAS)] = "auto",
     as_json: AsJson = False,
 ) -> None:
     """Record from a camera, with no server. Ctrl-C ends it early and keeps the frames."""
-    from breathing.cameras import open_camera
-    from breathing.recordings import native
+    from worker.station.source import open_source
     from worker.station.take import count_dropped
 
     if out.exists():
         raise Refusal(f"{out} already exists. Choose a new name.")
     stopping = startup.stop_signalled()
     times_s: list[float] = []
-    with open_camera(camera) as live, out.open("xb") as file, progress("Recording") as advance:
-        writer = native.Writer(file, live.intrinsics, live.simulated)
+    with open_source(camera) as live, out.open("xb") as file, progress("Recording") as advance:
+        writer = live.writer(file, _USUAL_FRAMES_PER_S)
         for frame in live.frames:
             elapsed_s = frame.time_s - (times_s[0] if times_s else frame.time_s)
             if elapsed_s >= seconds - 1e-6 or stopping.is_set():

@@ -13,12 +13,13 @@ import numpy as np
 import pytest
 
 from breathing.errors import Refusal
-from breathing.monitoring import MonitorTraces, Video, analyse, read_input
+from breathing.monitoring import MonitorTraces, Video, analyse, open_video, read_input
 from breathing.scenes import seated_scene, shirt_scene
 from breathing.scenes.breath import Breathing
 from patients.monitoring.following import Follower
-from tests import support
-from worker.station import watch, watch_frames, watch_link
+from pft import startup
+from pft.cli.cameras import record
+from worker.station import source, watch, watch_frames, watch_link
 from worker.station.watch import Watch
 
 RATE_PER_MIN = 20
@@ -45,7 +46,7 @@ def run(monkeypatch):
             yield from pictures()
             then(stopping)
 
-        monkeypatch.setattr(watch_frames, "open_webcam", lambda number: nullcontext(Video(delivered())))
+        monkeypatch.setattr(source, "open_webcam", lambda number: nullcontext(Video(delivered())))
         one.obey(one.order)
         one.run("webcam", stopping)
         return MonitorTraces.from_bytes(one.traces_path.read_bytes())
@@ -132,5 +133,9 @@ def test_parts_by_different_methods_are_never_mixed():
     assert np.isnan(joined.channels["curve"][:50]).all()
 
 
-def test_record_says_what_a_webcam_is_for(tmp_path):
-    assert "pft station" in support.refusal("record", "--camera", "webcam", "--seconds", 1, "--out", tmp_path / "out")
+def test_record_writes_a_webcams_video(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "open_webcam", lambda number: nullcontext(Video(iter(pictures()))))
+    monkeypatch.setattr(startup, "stop_signalled", threading.Event)
+    record(2, tmp_path / "out.mkv", "webcam")
+    with open_video(tmp_path / "out.mkv") as video:
+        assert [picture.time_s for picture in video.pictures] == pytest.approx(np.arange(20) / 10)

@@ -15,7 +15,7 @@ from typing import Any, Self
 from breathing.errors import Refusal
 from breathing.monitoring import MonitorTraces
 from patients.monitoring.following import Follower
-from worker.station.watch_frames import FrameKeeper, open_source, preview_of
+from worker.station.watch_frames import FrameKeeper, open_watched, preview_of
 
 _VERSION = 1
 _RETRY_S = 2
@@ -110,7 +110,7 @@ class Watch:
     def _follow(self, camera: str, keeper: FrameKeeper, stopping: threading.Event) -> None:
         while not (self._is_over() or stopping.is_set()):
             try:
-                with open_source(camera) as source:
+                with open_watched(camera) as source:
                     offset_s = None
                     for frame in source.frames:
                         offset_s = self.elapsed_s - frame.time_s if offset_s is None else offset_s

@@ -3,22 +3,19 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from fractions import Fraction
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from breathing.cameras import open_camera
 from breathing.cameras.replay import paced
-from breathing.cameras.webcam import open_webcam
 from breathing.frames import Frame, Intrinsics
 from breathing.monitoring import Picture
-from breathing.recordings import native
 from breathing.report.picture import as_jpeg, depth_picture
 from breathing.scenes import seated_scene
-from patients.monitoring.limits import KEPT_FRAMES_PER_S, VIDEO_BITS_PER_S
+from patients.monitoring.limits import KEPT_FRAMES_PER_S
+from worker.station.source import Source, open_source
 from worker.station.spool import LEAST_FREE_BYTES
 
 _PREVIEW_WIDTH = 480
@@ -26,26 +23,17 @@ _SCENE_S = 1200
 _FULL = "The station's disk filled, so only the earlier frames were kept. The measurement is whole. Free some space."
 
 
-class Source(NamedTuple):
-    frames: Iterator[Any]  # each a Frame, or with no intrinsics a Picture
-    intrinsics: Intrinsics | None = None
-    simulated: bool = False
-
-
 @contextmanager
-def open_source(camera: str) -> Iterator[Source]:
-    kind, _, argument = camera.partition(":")
-    if kind == "webcam":
-        with open_webcam(argument) as video:
-            yield Source(video.pictures)
-    elif kind == "simulated":
+def open_watched(camera: str) -> Iterator[Source]:
+    """The simulated camera then acts out quiet breathing, and not a manoeuvre."""
+    if camera.partition(":")[0] == "simulated":
         pauses = [(at_s, at_s + 14.0) for at_s in range(70, _SCENE_S, 240)]
         scene = seated_scene(15, _SCENE_S, pauses=pauses, distance_m=1.2, size=(320, 264), fps=15, noise_mm=0.5)
         endless = (Frame(n * _SCENE_S + one.time_s, one.depth) for n in count() for one in scene.recording().frames)
         yield Source(paced(endless), scene.intrinsics, simulated=True)
     else:
-        with open_camera(camera) as recording:
-            yield Source(recording.frames, recording.intrinsics, recording.simulated)
+        with open_source(camera) as source:
+            yield source
 
 
 def preview_of(frame: Frame | Picture, intrinsics: Intrinsics | None) -> bytes:
@@ -85,30 +73,6 @@ class FrameKeeper(ExitStack):
     def _open(self, source: Source) -> Any:
         self._path.touch(mode=0o600)
         file = self.enter_context(self._path.open("wb"))
-        writer = native.Writer(file, source.intrinsics, source.simulated) if source.intrinsics else _VideoWriter(file)
+        writer = source.writer(file, KEPT_FRAMES_PER_S)
         self.callback(writer.finish)
         return writer
-
-
-class _VideoWriter:
-    def __init__(self, file: Any) -> None:
-        import av
-
-        self._container = av.open(file, "w", format="matroska")
-        options = {"preset": "ultrafast", "tune": "zerolatency", "crf": "20", "g": "50"}
-        options |= dict.fromkeys(("maxrate", "bufsize"), str(VIDEO_BITS_PER_S))
-        self._stream = self._container.add_stream("libx264", KEPT_FRAMES_PER_S, options)
-        self._stream.codec_context.time_base = Fraction(1, 1000)
-
-    def add(self, picture: Picture) -> None:
-        import av
-
-        frame = av.VideoFrame.from_ndarray(picture.pixels, "bgr24" if picture.pixels.ndim == 3 else "gray")
-        if not self._stream.codec_context.is_open:
-            self._stream.width, self._stream.height = frame.width // 2 * 2, frame.height // 2 * 2
-        frame.pts, frame.time_base = round(1000 * picture.time_s), Fraction(1, 1000)
-        self._container.mux(self._stream.encode(frame))
-
-    def finish(self) -> None:
-        self._container.mux(self._stream.encode())
-        self._container.close()

@@ -1,0 +1,33 @@
+"""Frames from any camera, with depth or without, and writing them down."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, BinaryIO, NamedTuple
+
+from breathing.cameras import is_webcam, open_camera
+from breathing.cameras.webcam import open_webcam
+from breathing.frames import Intrinsics
+from breathing.monitoring.video import VideoWriter
+from breathing.recordings import native
+from patients.monitoring.limits import KEPT_FRAMES_PER_S, VIDEO_BITS_PER_S
+
+
+class Source(NamedTuple):
+    frames: Iterator[Any]  # each a Frame, or with no intrinsics a Picture
+    intrinsics: Intrinsics | None = None
+    simulated: bool = False
+
+    def writer(self, file: BinaryIO, frames_per_s: int) -> native.Writer | VideoWriter:
+        if self.intrinsics:
+            return native.Writer(file, self.intrinsics, self.simulated)
+        return VideoWriter(file, frames_per_s, VIDEO_BITS_PER_S * frames_per_s // KEPT_FRAMES_PER_S)
+
+
+@contextmanager
+def open_source(camera: str) -> Iterator[Source]:
+    if is_webcam(camera):
+        with open_webcam(camera.partition(":")[2]) as video:
+            yield Source(video.pictures)
+    else:
+        with open_camera(camera) as recording:
+            yield Source(recording.frames, recording.intrinsics, recording.simulated)
