@@ -6,9 +6,10 @@ import shutil
 import socket
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from breathing.cameras import any_sdk_installed, check_cameras
 from breathing.errors import Refusal
@@ -20,10 +21,12 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+Announce = Callable[[dict[str, Any]], None]  # hears where the clinic is, once it answers
 
-def serve(host: str, port: int, demo: bool, cameras: list[str] | None = None) -> None:
+
+def serve(host: str, port: int, demo: bool, cameras: list[str], announce: Announce) -> None:
     stopping = startup.stop_signalled()
-    cameras = _local_cameras(cameras or [], demo)
+    cameras = _local_cameras(cameras, demo)
     if demo:
         os.environ["PFT_DEMO"] = "1"
         if not os.environ.get("PFT_DATA_DIR"):
@@ -35,7 +38,7 @@ def serve(host: str, port: int, demo: bool, cameras: list[str] | None = None) ->
         _allow(host)
         with database.opened():
             _prepare(folder, demo)
-            _run(host, port, demo, cameras, stopping)
+            _run(host, port, demo, cameras, stopping, announce)
 
 
 def _local_cameras(asked: list[str], demo: bool) -> list[str]:
@@ -81,7 +84,7 @@ def _prepare(folder: Path, demo: bool) -> None:
             waking.wake_now(lane)  # creates the broker's tables and queues before two processes race to
 
 
-def _run(host: str, port: int, demo: bool, cameras: list[str], stopping: threading.Event) -> None:
+def _run(host: str, port: int, demo: bool, cameras: list[str], stopping: threading.Event, announce: Announce) -> None:
     from pft.supervising import SWEEP_S, Child, Workers
 
     local = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
@@ -93,7 +96,7 @@ def _run(host: str, port: int, demo: bool, cameras: list[str], stopping: threadi
         if cameras:
             services.append(Child("station", url, str(_pair_local_station(cameras[0])), *cameras))
         if not stopping.is_set():
-            _announce(url, demo)
+            announce(_whereabouts(url, demo))
         while not stopping.wait(SWEEP_S):
             for child in services:
                 if not child.running:
@@ -127,15 +130,11 @@ def _wait_for_web(web: "Child", host: str, port: int, stopping: threading.Event)
             return
 
 
-def _announce(url: str, demo: bool) -> None:
+def _whereabouts(url: str, demo: bool) -> dict[str, Any]:
     from django.conf import settings
 
     from patients.staff.first_account import first_account_path
 
     url = settings.PUBLIC_URL or url
-    lines = [f"Depth PFT is running at {url}/", f"Data folder: {settings.DATA_DIR}"]
-    if demo:
-        lines.append("This is the demo: every patient in it is simulated.")
-    if path := first_account_path():
-        lines.append(f"Create the first account with this one-time link: {url}{path}")
-    print("\n".join([*lines, "Press Ctrl-C to stop."]), flush=True)
+    link = url + path if (path := first_account_path()) else None
+    return {"url": f"{url}/", "data_dir": str(settings.DATA_DIR), "demo": demo, "first_account_url": link}

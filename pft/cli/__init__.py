@@ -20,7 +20,10 @@ for module in (clinic, cameras, spirometry, analysis, monitoring, simulation, be
 
 def main() -> None:
     try:
-        app(prog_name="pft")
+        sys.exit(app(prog_name="pft", standalone_mode=False))
+    except typer.TyperException as error:
+        if words := " ".join(error.format_message().split()):  # none if it has shown the help instead
+            sys.exit(f"{words.rstrip('.')}. Add --help to see what the command takes.")
     except Refusal as refusal:
         sys.exit(str(refusal))
     except OSError as error:

@@ -32,11 +32,21 @@ def serve(
         list[str] | None,
         typer.Option(help="This computer's camera, or none. Twice for front and back. By default, any found."),
     ] = None,
+    as_json: AsJson = False,
 ) -> None:
     """Run the web server and the worker until Ctrl-C."""
     from pft.serve import serve
 
-    serve(host, port, demo, camera)
+    serve(host, port, demo, camera or [], print_json if as_json else _print_started)
+
+
+def _print_started(started: dict[str, Any]) -> None:
+    lines = [f"Depth PFT is running at {started['url']}", f"Data folder: {started['data_dir']}"]
+    if started["demo"]:
+        lines.append("This is the demo: every patient in it is simulated.")
+    if started["first_account_url"]:
+        lines.append(f"Create the first account with this one-time link: {started['first_account_url']}")
+    print("\n".join([*lines, "Press Ctrl-C to stop."]), flush=True)
 
 
 @commands.command(rich_help_panel=_PANEL)

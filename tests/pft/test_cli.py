@@ -72,6 +72,7 @@ def test_refusals_are_one_line_on_stderr(tmp_path):
     assert "cannot be opened" in refusal("spirometry", tmp_path / "absent.csv")
     assert "pft calibrate" in refusal("measure", tmp_path, "--test", "fvc", "--calibration", tmp_path / "absent")
     assert "--fvc REC SPIRO" in refusal("calibrate", "--fvc", tmp_path, "--out", tmp_path / "out")
+    assert "'svc'" in refusal("measure", tmp_path, "--test", "mvv")
     assert "chest-mean" in refusal("calibrate", "--method", "magic", "--out", tmp_path / "out")
 
 
