@@ -32,6 +32,8 @@ _DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d.*")
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
 _STRAY, _NOT_ASCII = re.compile("[\udc80-\udcff]"), re.compile("[^\0-\x7f]")
 _WITH_UNIT = re.compile(r"([+-]?[\d.,]*\d) ?([A-Za-zμ/]{1,6})")
+_TOTAL = re.compile(r"total|sum|mean|average|max|min|gesamt|mittel|moyenne|итого|合计", re.IGNORECASE)
+_BLANK = re.compile(r"|-+|#?n/?a|nan|null|none", re.IGNORECASE)
 _TIDY_NUMBER = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, " ": None, '"': None, "=": None})
 
 
@@ -131,8 +133,23 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.translate(_TIDY_NUMBER))) or is_clock(cell)
 
 
+def is_blank(cell: str) -> bool:
+    return bool(_BLANK.fullmatch(cell))
+
+
+def is_total(cell: str) -> bool:
+    return bool(_TOTAL.match(cell))
+
+
 def is_clock(cell: str) -> bool:
     return ":" in cell and bool(_CLOCK.fullmatch(cell) or _DATE_TIME.fullmatch(cell))
+
+
+def spilled(line: int, name: str) -> Refusal:
+    return Refusal(
+        f"Line {line} of {name} has more values than there are headings. If it uses decimal commas, export it with "
+        "semicolons between the columns."
+    )
 
 
 def read_numbers(rows: Sequence[Row], column: int, name: str) -> list[float]:

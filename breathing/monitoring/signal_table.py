@@ -19,8 +19,6 @@ from breathing.tables import Row
 MAX_SIGNAL_BYTES = 100_000_000
 _PIECE_BYTES = 1_000_000  # a night is read in pieces, each within the limits for a table
 _NAME = "the signal's file"
-_BLANK = re.compile(r"|-+|#?n/?a|nan|null|none", re.IGNORECASE)
-_SUMMARY = re.compile(r"total|sum|mean|average|max|min|gesamt|mittel|moyenne|итого|合计", re.IGNORECASE)
 _COUNTER = re.compile(r"|#|no\.?|nr\.?|n|id|index|row|frame|sample|unnamed.*", re.IGNORECASE)
 _FALLING = re.compile(
     r"dist|depth|displace|abstand|entfernung|tiefe|verschiebung|profond|profund|d[eé]placement|desplaz|desloc|"
@@ -107,7 +105,7 @@ def _columns(rows: list[Row]) -> tuple[_Columns, int]:
     first = layouts.index(usual)
     above = [row for row, layout in zip(rows[:first], layouts, strict=False) if not layout and row.cell(usual[-1])]
     if not above and (short := [row for row in rows[:first] if len(row.cells) > 1 and role_of(row.cells[0]) == "time"]):
-        raise Refusal(_spilled(short[-1].line + 1))
+        raise tables.spilled(short[-1].line + 1, _NAME)
     if len(above) > 1 and not any(role_of(cell) == "time" for cell in above[-2].cells):
         above = above[-1:]  # otherwise the last holds the units
     names = {index: " ".join(row.cell(index)[:100] for row in above[-2:]).strip() for index in usual}
@@ -124,13 +122,6 @@ def _columns(rows: list[Row]) -> tuple[_Columns, int]:
     return _Columns(time, others[0], width, names[time], names[others[0]], above[-1].line if above else 0), first
 
 
-def _spilled(line: int) -> str:
-    return (
-        f"Line {line} of {_NAME} has more values than there are headings. If it uses decimal commas, export it with "
-        "semicolons between the columns."
-    )
-
-
 def _is_timed(row: Row, columns: _Columns) -> bool:
     time = row.cell(columns.time)
     return time[:1].isdigit() or tables.is_number(time)
@@ -144,7 +135,7 @@ def _untimed_lines(rows: list[Row], columns: _Columns) -> list[int]:
         if row.line > columns.headings_line
         and not _is_timed(row, columns)
         and tables.is_number(row.cell(columns.signal))
-        and not any(map(_SUMMARY.match, row.cells))
+        and not any(map(tables.is_total, row.cells))
     ]
 
 
@@ -154,8 +145,8 @@ def _numbers(rows: list[Row], columns: _Columns) -> np.ndarray:
     for row in rows:
         if _is_timed(row, columns):
             if any(map(tables.is_number, row.cells[columns.width :])):
-                raise Refusal(_spilled(row.line))
-            if not _BLANK.fullmatch(row.cell(columns.signal)) and not _SUMMARY.match(row.cells[0]):
+                raise tables.spilled(row.line, _NAME)
+            if not tables.is_blank(row.cell(columns.signal)) and not tables.is_total(row.cells[0]):
                 kept.append(row)
     numbers = [tables.read_numbers(kept, column, _NAME) for column in (columns.time, columns.signal)]
     return np.array([*numbers, [row.line for row in kept]], float)

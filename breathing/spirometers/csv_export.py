@@ -1,6 +1,5 @@
 """Turn a spirometer's CSV into curves in seconds and litres. Their direction is not yet known."""
 
-import re
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -17,8 +16,6 @@ MAX_DURATION_S = 1200
 _NAME = "the spirometer's file"
 _MIN_SAMPLES = 10
 _MAX_GAP_S = 0.2
-_TOTAL = re.compile(r"total|sum|mean|average|max|min|gesamt|mittel|moyenne|итого|合计", re.IGNORECASE)
-_MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "--"}
 
 
 @dataclass(frozen=True)
@@ -87,17 +84,26 @@ def _signals(columns: list[_Column]) -> list[tuple[_Column, _Column]]:
 
 def _samples(body: list[Row], heading: Row, time: _Column, signal: _Column) -> list[Row]:
     """The rows of data. Notes and totals around them are passed over; a broken row among them is not."""
-    filled = [row for row in body if row.cell(signal.index).lower() not in _MISSING and row.cell(time.index)]
-    timed = [row for row in filled if tables.is_number(row.cell(time.index)) and not _TOTAL.match(row.cells[0])]
-    if not timed and len(filled) >= _MIN_SAMPLES:
-        tables.read_numbers(filled[1:], time.index, _NAME)  # which refuses, naming the line
+    filled = [row for row in body if not tables.is_blank(row.cell(signal.index)) and not tables.is_total(row.cells[0])]
+    timed = [row for row in filled if tables.is_number(row.cell(time.index))]
+    if not timed and len(worded := [row for row in filled if row.cell(time.index)]) >= _MIN_SAMPLES:
+        tables.read_numbers(worded[1:], time.index, _NAME)  # which refuses, naming the line
     width = len(heading.cells)
     if spilled := next((row for row in timed if any(map(tables.is_number, row.cells[width:]))), None):
-        raise Refusal(
-            f"Line {spilled.line} of {_NAME} has more values than there are headings. If it uses decimal commas, "
-            "export it with semicolons between the columns."
-        )
+        raise tables.spilled(spilled.line, _NAME)
+    if len(filled) > len(timed) >= _MIN_SAMPLES:
+        _refuse_lost_samples([row for row in filled if not tables.is_number(row.cell(time.index))], timed, time)
     return timed
+
+
+def _refuse_lost_samples(untimed: list[Row], timed: list[Row], time: _Column) -> None:
+    """A row with no time is a sample, and not a note, if the clock skips a step where it stands."""
+    steps = np.diff(tables.read_numbers(timed, time.index, _NAME))
+    usual = np.median(steps)
+    places = np.searchsorted([row.line for row in timed], [row.line for row in untimed])
+    for row, place in zip(untimed, places, strict=True):
+        if usual and 0 < place < len(timed) and steps[place - 1] / usual > 1.5:
+            tables.read_numbers([row], time.index, _NAME)  # which refuses, naming the line
 
 
 def _curves(rows: list[Row], time: _Column, signal: _Column, trial: _Column | None) -> list[Curve]:

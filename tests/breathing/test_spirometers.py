@@ -93,6 +93,14 @@ def test_a_totals_row_is_not_a_sample():
     assert [blow.measures["fvc"], blow.measures["fev1"]] == EXPECTED
 
 
+@pytest.mark.parametrize("written", [b"#VALUE!", b""])
+def test_a_sample_with_no_readable_time_is_refused_but_a_note_is_not(written):
+    with pytest.raises(Refusal, match=r"Line 53 .* where a number belongs"):
+        parse_export(table(TIME_S, VOLUME_L).replace(b"\n0.51,", b"\n" + written + b","))
+    (blow,) = parse_export(table(TIME_S, VOLUME_L).replace(b"\n0.51,", b"\nMarker,1\n0.51,"))
+    assert [blow.measures["fvc"], blow.measures["fev1"]] == EXPECTED
+
+
 def test_times_rounded_more_coarsely_than_they_were_sampled():
     time_s = np.arange(0, 9, 1 / 330)
     (blow,) = parse_export(table(time_s.round(2), np.interp(time_s, TIME_S, VOLUME_L)))
