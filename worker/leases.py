@@ -17,7 +17,6 @@ from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.db.models.functions import Now
 
 from patients.models import Capture, Job, Trial
-from patients.models.job import job_failed
 
 LEASE = timedelta(seconds=20)
 MAX_ATTEMPTS = 3
@@ -141,7 +140,6 @@ def _fail(job: Job, message: str) -> None:
         logger.error("Job %s was given up. %s", job.pk, message)
         if job.trial_id and job.kind == Job.Kind.RESULT:
             Trial.objects.filter(pk=job.trial_id).update(state=Trial.State.FAILED, message=message)
-        job_failed.send(Job, job=job, message=message)
 
 
 def release_all(worker: str | None = None) -> None:

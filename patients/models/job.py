@@ -1,11 +1,8 @@
 from typing import Any, Self
 
 from django.db import models
-from django.dispatch import Signal
 
 from patients.models.operations import Lane, Worker
-
-job_failed = Signal()  # with `job` and `message`, once a job has been given up
 
 
 class JobQuerySet(models.QuerySet):

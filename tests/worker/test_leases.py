@@ -5,7 +5,6 @@ import pytest
 from django.utils import timezone
 
 from patients.models import Capture, Job, Result, Station, Trial
-from patients.models.job import job_failed
 from patients.models.operations import Chore, Lane
 from worker import analysis, leases
 from worker.tasks import run_jobs
@@ -58,21 +57,16 @@ def test_an_overdue_job_fails_and_frees_the_queue(add):
 
 
 def test_a_night_has_a_lane_and_a_time_limit_of_its_own(add, patient):
-    night, heard = Job.objects.create(patient=patient, kind=Job.Kind.MONITORING), []
+    night = Job.objects.create(patient=patient, kind=Job.Kind.MONITORING)
     assert leases.claim(Lane.LIVE) is None
     assert leases.claim(Lane.LONG, "long") == night
     trial = add(fvc="3", work=False)
     run_jobs(Lane.LIVE)
     assert Trial.objects.get(pk=trial.pk).state == "done"
-
-    def hear(job, message, **_):
-        heard.append((job, message))
-
-    job_failed.connect(hear)
     for hours, overdue in ((3.9, False), (4.1, True)):
         Job.objects.update(started_at=timezone.now() - timedelta(hours=hours))
         assert leases.fail_overdue("long") == overdue
-    assert [(job, "over 4 hours" in message) for job, message in heard] == [(night, True)]
+    assert Job.objects.get(failure__contains="over 4 hours") == night
 
 
 def test_a_live_capture_goes_ahead_of_other_patients_uploads(add, session, patient):
