@@ -1,5 +1,8 @@
+import re
 import subprocess
 import sys
+from importlib import import_module
+from inspect import signature
 
 import pytest
 
@@ -80,3 +83,11 @@ def test_analysis_does_not_load_django():
     modules = "pft.cli, breathing.calibration, breathing.report.pdf, breathing.simulation"
     check = f"import sys, {modules}; print('django' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", check], cwd=ROOT, text=True) == "False\n"
+
+
+def test_the_documented_python_names_exist_with_their_arguments():
+    rows = re.findall(r"^\| `(breathing\.\w+)` \| `(\w+)(?:\((.*?)\))?`", (ROOT / "docs/commands.md").read_text(), re.M)
+    assert rows
+    for module, name, arguments in rows:
+        found = getattr(import_module(module), name)
+        assert not arguments or f"{', '.join(signature(found).parameters)},".startswith(f"{arguments},"), name
