@@ -22,6 +22,7 @@ def open_webcam(number: int | str = "") -> Iterator[Video]:
     """The first camera is number 0. Reading its pictures raises Refusal if it goes away."""
     if not str(number or 0).isdecimal() or len(str(number)) > 3:
         raise Refusal(f"There is no webcam “{number}”. Give its number, as in webcam:1.")
+    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # or each backend complains on stderr
     camera = cv2.VideoCapture(int(number or 0))
     try:
         if not camera.isOpened():

@@ -89,8 +89,15 @@ def predict(
         measures[key] = {"predicted": prediction.predicted, "lln": prediction.lln, "uln": prediction.uln}
         if value := measured.get(key):
             measures[key] |= {"z": prediction.z(value), "percent_predicted": prediction.percent(value)}
+    title = reference.EQUATIONS[equation].title
+    warnings = [
+        f"{title} does not predict {key.upper()}, so that has no z-score. Choose another --equation."
+        for key in given
+        if key not in measures
+    ]
     if as_json:
-        return print_json({"equation": equation, "measures": measures})
+        return print_json({"equation": equation, "measures": measures, "warnings": warnings})
     columns = ("predicted", "lln", "uln", "z")
     rows = [[key, *("" if (v := row.get(c)) is None else f"{v:.2f}" for c in columns)] for key, row in measures.items()]
-    print_table(reference.EQUATIONS[equation].title, ["Measure", "Predicted", "LLN", "ULN", "z-score"], rows)
+    print_table(title, ["Measure", "Predicted", "LLN", "ULN", "z-score"], rows)
+    print_warnings(warnings)

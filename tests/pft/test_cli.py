@@ -67,6 +67,8 @@ def test_predict():
         float(row["predicted"]), abs=float(row["tol_value"])
     )
     assert "z" in result["measures"]["fev1"]
+    slow = run_json("predict", "--sex", "F", "--age", 40, "--height-cm", 165, "--equation", "gli-2021", "--fvc", 3)
+    assert "does not predict FVC" in slow["warnings"][0]
 
 
 def test_refusals_are_one_line_on_stderr(tmp_path):

@@ -19,6 +19,7 @@ from breathing.scenes.breath import Breathing
 from patients.monitoring.following import Follower
 from pft import startup
 from pft.cli.cameras import record
+from tests import support
 from worker.station import source, watch, watch_frames, watch_link
 from worker.station.watch import Watch
 
@@ -139,3 +140,7 @@ def test_record_writes_a_webcams_video(tmp_path, monkeypatch):
     record(2, tmp_path / "out.mkv", "webcam")
     with open_video(tmp_path / "out.mkv") as video:
         assert [picture.time_s for picture in video.pictures] == pytest.approx(np.arange(20) / 10)
+
+
+def test_a_missing_webcam_is_refused_in_one_line(tmp_path):
+    assert "Plug it in" in support.refusal("record", "--camera", "webcam:63", "--seconds", 1, "--out", tmp_path / "out")
