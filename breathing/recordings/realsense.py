@@ -40,9 +40,10 @@ def read(path: Path) -> Iterator[Recording]:
         images = _topics(reader, "Depth_0/image/data", "Depth_0/image/data/compressedDepth")
         if not images:
             raise Refusal("This RealSense file has no depth stream. Record again with the stereo module switched on.")
-        frames = _ros2_frames(reader, images) if reader.is2 else _ros1_frames(reader, images)
+        intrinsics = _intrinsics(reader)
+        frames = (_ros2_frames if reader.is2 else _ros1_frames)(reader, images, intrinsics.depth_unit_m)
         count = sum(topic.msgcount for topic in images)
-        yield Recording(_intrinsics(reader), frames, count, duration_s=reader.duration / 1e9)
+        yield Recording(intrinsics, frames, count, duration_s=reader.duration / 1e9)
 
 
 def unpacked_chunk(data: bytes) -> bytes:
@@ -78,9 +79,9 @@ def _key_values(text: str) -> dict[str, str]:
 
 def _intrinsics(reader: AnyReader) -> Intrinsics:
     settings = _all(reader, "depth units", "option/Depth Units/value", "option/Depth_Units/value")
-    unit_m, *other_units_m = {round(float(setting.data), 9) for setting in settings}
-    if other_units_m:  # the SDK lets an option change in mid-stream
-        raise Refusal("The camera's depth units were changed during this recording. Set them first, and record again.")
+    unit_m = round(float(settings[0].data), 9)
+    for setting in settings[1:]:
+        _check_unit(float(setting.data), unit_m)
     info = _all(reader, "lens details", "Depth_0/info/camera_info", "Depth_0/camera_info")[0]
     if reader.is2:
         values = _key_values(info.data)
@@ -88,6 +89,12 @@ def _intrinsics(reader: AnyReader) -> Intrinsics:
     else:
         fx, fy, cx, cy = (float(info.K[index]) for index in (0, 4, 2, 5))
     return Intrinsics(fx, fy, cx, cy, unit_m)
+
+
+def _check_unit(later_m: float, unit_m: float) -> None:
+    """The unit can change in mid-stream, and newer SDKs say so only on each frame. They write six decimals, or 0."""
+    if later_m and abs(later_m - unit_m) > 1e-6:
+        raise Refusal("The camera's depth units were changed during this recording. Set them first, and record again.")
 
 
 def _pixels(image: Any) -> np.ndarray:
@@ -103,9 +110,12 @@ def _stamp_s(image: Any) -> float:
     return image.header.stamp.sec + image.header.stamp.nanosec / 1e9
 
 
-def _ros1_frames(reader: AnyReader, images: list[Connection]) -> Iterator[Frame]:
+def _ros1_frames(reader: AnyReader, images: list[Connection], unit_m: float) -> Iterator[Frame]:
     for topic, _, raw in reader.messages(images):
-        image = _message(reader, topic, raw[: _ros1_image_length(raw)])
+        end = _ros1_image_length(raw)
+        if len(raw) == end + 4:
+            _check_unit(struct.unpack_from("<f", raw, end)[0], unit_m)
+        image = _message(reader, topic, raw[:end])
         yield Frame(_stamp_s(image), _pixels(image))
 
 
@@ -117,12 +127,14 @@ def _ros1_image_length(raw: bytes) -> int:
     return position
 
 
-def _ros2_frames(reader: AnyReader, images: list[Connection]) -> Iterator[Frame]:
+def _ros2_frames(reader: AnyReader, images: list[Connection], unit_m: float) -> Iterator[Frame]:
     """Each image shares its message time with its metadata, which holds the camera's own clock."""
     camera_time_s = {}
     if metadata := _topics(reader, "Depth_0/image/metadata"):
         for topic, message_ns, raw in reader.messages(metadata):
-            if stamp_ms := _key_values(_message(reader, topic, raw).data).get("timestamp"):
+            values = _key_values(_message(reader, topic, raw).data)
+            _check_unit(float(values.get("depth_units") or 0), unit_m)
+            if stamp_ms := values.get("timestamp"):
                 camera_time_s[message_ns] = float(stamp_ms) / 1000
     for topic, message_ns, raw in reader.messages(images):
         image = _message(reader, topic, raw)

@@ -48,26 +48,29 @@ def test_realsense(name, tmp_path):
         )
 
 
-def test_realsense_bag_with_the_depth_unit_after_each_image(tmp_path):
-    with rosbag1.Reader(data("recorders/realsense.bag")) as old, rosbag1.Writer(tmp_path / "new.bag") as new:
+def bag_with_units(path, on_frames_m, set_later_m=None):
+    with rosbag1.Reader(data("recorders/realsense.bag")) as old, rosbag1.Writer(path) as new:
         kept = [topic for topic in old.connections if "Depth" in topic.topic]
         topics = {t.id: new.add_connection(t.topic, t.msgtype, msgdef=t.msgdef.data, md5sum=t.digest) for t in kept}
         for topic, time_ns, raw in old.messages(kept):
-            new.write(topics[topic.id], time_ns, raw + struct.pack("<f", 0.001) * topic.topic.endswith("image/data"))
-    assert [int(frame.depth.sum()) for frame in read(tmp_path / "new.bag")[1]] == [357542766, 358061319]
+            unit = struct.pack("<f", on_frames_m) * topic.topic.endswith("image/data")
+            new.write(topics[topic.id], time_ns, raw + unit)
+            if set_later_m and topic.topic.endswith("Depth Units/value"):
+                new.write(topics[topic.id], time_ns + 1, struct.pack("<f", set_later_m))
+    return path
+
+
+def test_realsense_bag_with_the_depth_unit_after_each_image(tmp_path):
+    frames = read(bag_with_units(tmp_path / "new.bag", 0.001))[1]
+    assert [int(frame.depth.sum()) for frame in frames] == [357542766, 358061319]
 
 
 def test_realsense_depth_units_that_change_in_mid_stream_are_refused(tmp_path):
-    with rosbag1.Reader(data("recorders/realsense.bag")) as old, rosbag1.Writer(tmp_path / "new.bag") as new:
-        (topic,) = [t for t in old.connections if t.topic.endswith("Depth Units/value")]
-        (images,) = [t for t in old.connections if t.topic.endswith("Depth_0/image/data")]
-        units, _ = (
-            new.add_connection(t.topic, t.msgtype, msgdef=t.msgdef.data, md5sum=t.digest) for t in (topic, images)
-        )
-        for time_ns, unit_m in ((1, 0.001), (10**9, 0.0001)):
-            new.write(units, time_ns, struct.pack("<f", unit_m))
-    with pytest.raises(Refusal, match="depth units were changed"):
-        read(tmp_path / "new.bag")
+    content = data("recorders/realsense.db3").read_bytes()
+    (db3 := tmp_path / "new.db3").write_bytes(content.replace(b"depth_units=0.001000", b"depth_units=0.000100"))
+    for path in (db3, bag_with_units(tmp_path / "new.bag", 0.0001), bag_with_units(tmp_path / "old.bag", 0, 0.0001)):
+        with pytest.raises(Refusal, match="depth units were changed"):
+            read(path)
 
 
 def test_an_early_azure_kinect_file_is_little_endian(tmp_path):
