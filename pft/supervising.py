@@ -36,7 +36,10 @@ class Child:
         command = [sys.executable, "-P", "-m", "pft.children", *self._arguments]
         path = os.pathsep.join(filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")]))
         environment = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
-        return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, start_new_session=True)
+        # Celery's own remarks on stdout would spoil “pft serve --json”.
+        return subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, env=environment, start_new_session=True
+        )
 
     @property
     def running(self) -> bool:

@@ -30,6 +30,7 @@ def test_it_starts_privately_and_stops_cleanly(stop_signal, tmp_path):
         assert server.process.wait(30) == 0
     assert not any(map(alive, children.values()))
     assert "Traceback" not in server.output
+    assert "shutdown" not in server.output
 
 
 def test_its_guards(tmp_path):
