@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from breathing.frames import Frame, Intrinsics
-from breathing.monitoring import MonitorTraces, Picture, Reducer, live, start_reducer
+from breathing.monitoring import METHODS, MonitorTraces, Picture, Reducer, live, start_reducer
 
 _STALE_S = 3
 _BLURRED_PX = 40
@@ -71,7 +71,7 @@ class Follower:
 
 def without_face(traces: MonitorTraces) -> MonitorTraces:
     """Traces outlive the video, so its snapshot is blurred until it shows only where the patient is."""
-    if traces.method != "neck" or traces.snapshot is None:
+    if traces.snapshot is None or METHODS[traces.method].takes != "video":
         return traces
     scale = _BLURRED_PX / max(traces.snapshot.shape)
     small = cv2.resize(traces.snapshot, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
