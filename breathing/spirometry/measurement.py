@@ -8,7 +8,7 @@ import numpy as np
 
 from breathing.errors import Refusal
 from breathing.spirometry.curve import Curve
-from breathing.spirometry.forced import is_forced, measure_blow, starts_at_full_flow
+from breathing.spirometry.forced import forcefulness, is_forced, measure_blow, starts_at_full_flow
 from breathing.spirometry.judging import judge_blow, judge_slow
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
 from breathing.spirometry.measures import (
@@ -26,6 +26,7 @@ from breathing.spirometry.quality import Quality
 from breathing.spirometry.slow import measure_slow
 
 _STORED_STEP_S = 0.01
+_BLOW_PER_S = 1.3  # peak flow in capacities a second; a relaxed breath out reaches about half of it
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,11 @@ def measure_curve(
         marks["quiet_start"] = float(curve.time_s[keypoints.quiet[0]])
     if test == "svc":
         measures, warnings = measure_slow(curve, keypoints, source)
+        if keypoints.full < keypoints.empty and forcefulness(curve, (keypoints.full, keypoints.empty))[0] > _BLOW_PER_S:
+            warnings.append(
+                "The breath out is as fast as a forced blow, which can trap air and lower VC. If this was a forced "
+                "test, choose FVC. Otherwise repeat it, and coach a relaxed breath out."
+            )
         quality = judge_slow(curve, keypoints, source)
         return Measurement(test, measures, source, quality, warnings, curve=curve, keypoints_s=marks)
     check_forced(curve, keypoints)

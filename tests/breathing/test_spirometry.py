@@ -68,6 +68,12 @@ def test_without_quiet_breaths_there_is_only_vc():
     assert "too few quiet breaths" in slow.warnings[0]
 
 
+@pytest.mark.parametrize(("out_s", "warned"), [(0.5, True), (2, False)])
+def test_a_forced_blow_given_as_a_slow_test_is_warned_of(out_s, warned):
+    slow = measure_curve(through(*QUIET, (19, -3), (19 + out_s, 1), (25, 1), (29, -0.4), (31, 0)), "svc")
+    assert any("choose FVC" in warning for warning in slow.warnings) == warned
+
+
 def test_quiet_breathing_alone_is_no_manoeuvre():
     with pytest.raises(Refusal, match="No breath stands out"):
         measure_curve(through(*QUIET), "svc")
