@@ -10,7 +10,7 @@ from breathing.calibration import Calibration, calibrate, find_effort, make_pair
 from breathing.calibration.detrending import detrend
 from breathing.calibration.resampling import monotone_cubic
 from breathing.errors import Refusal
-from breathing.simulation import SMALL_CAMERA, random_person, simulate_trial
+from breathing.simulation import SMALL_CAMERA, random_person, read_blows, simulate_trial
 from breathing.spirometers import parse_export, read_export
 from breathing.spirometry.measurement import typed_measurement
 from breathing.traces import read_traces, traces_of
@@ -194,6 +194,15 @@ def test_arms_that_swing_on_their_own_are_not_taken_for_air():
     swung = replace(traces, channels=traces.channels | {"arms_mm": traces.channels["arms_mm"] + swing_mm})
     measured = measure_effort(find_effort(swung, "fvc"), calibration)
     assert measured.capacity_l == pytest.approx(forced_pairs()[2].reference.capacity_l, abs=0.2)
+
+
+def test_an_obstructed_blow_is_not_taken_for_a_gentle_breath():
+    ill = random_person(29, read_blows(shared.data("blows"))).with_lungs(0.8, 0.6)
+    trial = simulate_trial(ill, "fvc", 1, lens=SMALL_CAMERA, with_spirometer=True)
+    effort = find_effort(traces_of(trial.recording()), "fvc")
+    assert effort.chest_mm.time_s[effort.keypoints.full] == pytest.approx(trial.manoeuvre.effort_start / 100, abs=0.7)
+    with pytest.raises(Refusal, match="choose SVC"):
+        find_effort(support.traces(0, "svc", 3), "fvc")
 
 
 def test_hidden_shoulders_are_refused():
