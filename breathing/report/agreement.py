@@ -1,20 +1,27 @@
 """A validation as Bland-Altman charts, tables and a PDF."""
 
-import io
+from collections.abc import Sequence
+from dataclasses import replace
 
 from reportlab.graphics.shapes import Drawing
-from reportlab.lib.pagesizes import A4
-from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.units import mm
-from reportlab.platypus import Flowable, PageBreak, Paragraph, SimpleDocTemplate, Table
+from reportlab.platypus import Flowable, PageBreak, Spacer, Table
 
-from breathing.report import fonts
-from breathing.report.plot import GRID, MAIN, SECOND, Plot, even_axis
-from breathing.report.table import DISCLAIMER, SIMULATED
+from breathing.report.plot import MAIN, SECOND, Plot, even_axis
+from breathing.report.sheets import FLUSH, HEADING, RULED, SMALL, Sheets, build, header, words
 from breathing.spirometry.measures import MEASURES
 from breathing.validation.results import CURVE_HEADINGS, HEADINGS, Agreement, Validation
 
 CHARTED = ("fvc", "fev1", "pef", "vc", "ic", "tv")
+KEY = (
+    "“Interval” is the mean reach of the camera's 95% intervals, and “Held” is how often they held the spirometer's "
+    "value. The second table compares whole curves: R² is 1, and the distances 0, where they agree exactly."
+)
+_TITLE = "Validation of the camera"
+
+
+def method_title(name: str) -> str:
+    return "The method that the clinic uses (auto)" if name == "auto" else f"For comparison: {name}"
 
 
 def bland_altman(key: str, agreement: Agreement, width: float = 72 * mm, height: float = 28 * mm) -> Drawing:
@@ -38,35 +45,27 @@ def bland_altman(key: str, agreement: Agreement, width: float = 72 * mm, height:
     return plot.drawing
 
 
-def render_validation(validation: Validation) -> bytes:
-    """A sheet for each method."""
-    fonts.register()
-    body = ParagraphStyle("body", fontName=fonts.REGULAR, fontSize=8.5, leading=11, spaceAfter=4)
-    title = ParagraphStyle("title", fontName=fonts.BOLD, fontSize=13, leading=18, spaceAfter=4)
-    cells = [
-        ("FONT", (0, 0), (-1, -1), fonts.REGULAR, 8),
-        ("FONT", (0, 0), (-1, 0), fonts.BOLD, 8),
-        ("LINEBELOW", (0, 0), (-1, -1), 0.4, GRID),
-        ("TOPPADDING", (0, 0), (-1, -1), 2),
-        ("BOTTOMPADDING", (0, 0), (-1, -1), 2),
-    ]
-    story: list[Flowable] = []
-    for name, result in validation.methods.items():
-        notes = [SIMULATED] * validation.simulated + [
-            f"Patients: {validation.patients}. {result.summary()}",
-            DISCLAIMER,
-        ]
-        story += [Paragraph(f"Agreement with the spirometer: {name}", title)]
-        story += [Paragraph(fonts.markup(note), body) for note in notes]
-        story += [Table([HEADINGS, *result.rows()], style=cells, hAlign="LEFT", spaceAfter=6)]
-        if result.curves:
-            story += [Table([CURVE_HEADINGS, *result.curve_rows()], style=cells, hAlign="LEFT", spaceAfter=6)]
-        charts = [bland_altman(key, result.measures[key]) for key in CHARTED if key in result.measures]
-        story += [Table([charts[first : first + 2]], hAlign="LEFT") for first in range(0, len(charts), 2)]
-        story += [PageBreak()]
+def render_validation(validation: Validation, sheets: Sheets | None = None) -> bytes:
+    """The cautions, and then a sheet for each method."""
+    sheets = sheets or Sheets()
+    details = sheets.details | {"Patients": str(validation.patients)}
+    sheets = replace(sheets, patient="Agreement with the spirometer", details=details, simulated=validation.simulated)
+    story = header(sheets, _TITLE)
     if validation.warnings:
-        story += [Paragraph("Warnings", title), *(Paragraph(fonts.markup(text), body) for text in validation.warnings)]
-    buffer = io.BytesIO()
-    margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), 10 * mm)
-    SimpleDocTemplate(buffer, pagesize=A4, title="Validation", **margins).build(story)
-    return buffer.getvalue()
+        story += [words("Cautions", HEADING), *(words(f"• {warning}") for warning in validation.warnings)]
+    for place, (name, result) in enumerate(validation.methods.items()):
+        story += [PageBreak()] * bool(place) + [words(method_title(name), HEADING), words(result.summary())]
+        story += _table([HEADINGS, *result.rows()], sheets)
+        if result.curves:
+            story += _table([CURVE_HEADINGS, *result.curve_rows()], sheets)
+        story += [words(KEY, SMALL), Spacer(0, 4)]
+        charts = [bland_altman(key, result.measures[key], height=24 * mm) for key in CHARTED if key in result.measures]
+        pairs = (charts[first : first + 2] for first in range(0, len(charts), 2))
+        story += [Table([pair], [sheets.width / 2] * len(pair), style=FLUSH, hAlign="LEFT") for pair in pairs]
+    return build(sheets, _TITLE, story)
+
+
+def _table(rows: list[Sequence[str]], sheets: Sheets) -> list[Flowable]:
+    shares = [40, 12, 22, 18, 18, 32, 20, 18]
+    widths = [sheets.width * share / sum(shares) for share in shares[: len(rows[0])]]
+    return [Table(rows, widths, 12, style=RULED, hAlign="LEFT"), Spacer(0, 6)]

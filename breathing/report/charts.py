@@ -58,7 +58,7 @@ def volume_time(shown: Sequence[Shown], width: float = 98 * mm, height: float | 
     curves = _curves(shown)
     longest_s = max(item.measurement.measures["fet"] or 0 for _, item in curves)
     x = even_axis("Time (s)", -1, max(6, longest_s), most_ticks=12)
-    y = even_axis("Volume (L)", 0, max(3, *(item.measurement.capacity_l + 0.3 for _, item in curves)), step=1)
+    y = even_axis("Volume (L)", 0, max(3, *(item.measurement.capacity_l + 0.45 for _, item in curves)), step=1)
     plot = Plot(width, height or min(_POINTS_PER_L * y.high, _MAX_HEIGHT), x, y)
     for curve, item in curves:
         marks = item.measurement.keypoints_s
@@ -68,7 +68,8 @@ def volume_time(shown: Sequence[Shown], width: float = 98 * mm, height: float | 
     plot.dot(0, last.measures["bev"] or 0, label="Time zero")
     if fev1 := last.measures["fev1"]:
         plot.dot(1, fev1, label="FEV1", below=True)
-    plot.dot(last.keypoints_s["empty"] - last.keypoints_s["time_zero"], last.capacity_l, label="FVC", below=True)
+    on_top = len(curves) > 1 and all(item.measurement.capacity_l <= last.capacity_l for _, item in curves)
+    plot.dot(last.keypoints_s["empty"] - last.keypoints_s["time_zero"], last.capacity_l, label="FVC", below=not on_top)
     _add_legends(plot, shown)
     return plot.drawing
 

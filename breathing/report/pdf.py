@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from reportlab.lib.units import mm
-from reportlab.platypus import Flowable, Spacer, Table
+from reportlab.platypus import Flowable, Paragraph, Spacer, Table
 
 from breathing.reference import Prediction
 from breathing.report import charts, fonts, plot
@@ -16,11 +16,11 @@ from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import not_assessed_words
 
 DRAFT = "DRAFT: not signed"
-_TITLE = "Lung function report"
 _MAIN_ROWS = ("fvc", "fev1", "fev1_fvc", "fet")
 _FLOW_ROWS = ("pef", "fef25", "fef50", "fef75", "fef25_75", "bev")
 _SLOW_ROWS = ("vc", "ic", "tv", "erv")
 _LEAST_GRAPH, _MOST_GRAPH, _SLOW_GRAPH = 28 * mm, 90 * mm, 24 * mm
+_FLOWS = SMALL.clone("flows", textColor=plot.INK)
 _AROUND_A_GRAPH = plot.TOP + plot.BOTTOM
 
 
@@ -41,6 +41,7 @@ class Report(Sheets):
     comments: str = ""
     interpretation: str = ""
     signature: Signature | None = None
+    title: str = "Lung function report"
 
     def stages(self) -> list[tuple[str, Best]]:
         named = [("Pre" if self.post.values else "", self.pre), ("Post", self.post)]
@@ -50,7 +51,7 @@ class Report(Sheets):
 def render_pdf(report: Report) -> bytes:
     """The graphs take whatever room the words leave on one sheet."""
     signature = report.signature
-    top = [*header(report, _TITLE if signature else f"{_TITLE}: DRAFT"), *_forced(report)]
+    top = [*header(report, report.title if signature else f"{report.title}: DRAFT"), *_forced(report)]
     slow, closing = _slow(report), _closing(report)
     room = report.height - height_of([*top, *slow, *closing], report) - 2
     graphs = _blow_graphs(report, min(max(room - _AROUND_A_GRAPH, _LEAST_GRAPH), _MOST_GRAPH))
@@ -58,7 +59,7 @@ def render_pdf(report: Report) -> bytes:
     if (trial := report.pre.slow or report.post.slow) and trial.curve and room >= _SLOW_GRAPH:
         slow.append(charts.whole_manoeuvre(trial, report.width - plot.LEFT - plot.RIGHT, min(room, 60 * mm)))
     standing = f"Signed, version {signature.version}" if signature else DRAFT
-    return build(report, _TITLE, [*top, *graphs, *slow, *closing], standing)
+    return build(report, report.title, [*top, *graphs, *slow, *closing], standing)
 
 
 def _row(report: Report, best: Best, key: str) -> Row:
@@ -106,7 +107,8 @@ def _forced(report: Report) -> list[Flowable]:
             grades += ": no blow was usable"
         elif grades and best.blow.source == "camera":
             grades += " (camera-derived)"
-        parts.append(words(f"{name}: " * bool(name) + " · ".join([grades or "Not graded", *listed]), SMALL))
+        lead = fonts.markup(f"{name}: " * bool(name) + (grades or "Not graded"))
+        parts.append(Paragraph(" · ".join([f"<b>{lead}</b>", *map(fonts.markup, listed)]), _FLOWS))
     reference = equations_named(report.predictions, list(_MAIN_ROWS)) or "none covers this patient"
     unseen = not_assessed_words(best.blow.quality for _, best in stages if best.blow)
     return [*parts, words(f"Reference: {reference}. Grades adapted from ATS/ERS 2019. {unseen}", SMALL)]

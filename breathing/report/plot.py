@@ -109,8 +109,13 @@ class Plot:
             Circle(at_x, at_y, 2.4, fillColor=colour if filled else white, strokeColor=colour, strokeWidth=1)
         )
         if label:
-            near_edge = at_x > LEFT + self._width - 30
-            anchor, shift = ("end", -4) if near_edge else ("start", 4) if below or x <= 0 else ("middle", 0)
+            half = stringWidth(label, fonts.REGULAR, _TEXT_SIZE) / 2
+            if at_x > LEFT + self._width - 30:
+                anchor, shift = "end", -4
+            elif x == 0:  # clear of the blow, which rises from time zero
+                anchor, shift = "start", 10
+            else:
+                anchor, shift = ("start", 4) if below or at_x - half < LEFT else ("middle", 0)
             self.drawing.add(text(at_x + shift, at_y + (-10 if below else 5), label, anchor, INK))
 
     def legend(self, label: str, stroke: Stroke | None = None, filled: bool = True) -> None:

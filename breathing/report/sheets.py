@@ -51,7 +51,7 @@ class Sheets:
     address: str = ""
     logo: bytes | None = None  # a PNG
     paper: str = "a4"
-    patient: str = "Patient not named"
+    patient: str = "Patient not named"  # or whatever else the sheets are about
     identity: str = ""  # repeated with the name on every sheet
     details: dict[str, str] = field(default_factory=dict)
     simulated: bool = False
@@ -89,7 +89,11 @@ def header(sheets: Sheets, title: str) -> list[Flowable]:
     if cells := [[words(label, SMALL), words(value)] for label, value in sheets.details.items()]:
         across = _DETAILS_ACROSS
         rows = [(cells[first : first + across] + [""] * across)[:across] for first in range(0, len(cells), across)]
-        style = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("TOPPADDING", (0, 0), (-1, -1), 2)]
+        style = [
+            ("VALIGN", (0, 0), (-1, -1), "TOP"),
+            ("TOPPADDING", (0, 0), (-1, -1), 2),
+            ("RIGHTPADDING", (0, 0), (-2, -1), 4),
+        ]
         parts.append(Table(rows, [sheets.width / across] * across, style=FLUSH + style))
     return parts
 

@@ -16,19 +16,20 @@ from patients.reports.summary import Summary
 _OVER_TIME = ("fev1", "fvc", "fev1_fvc", "vc")
 
 
+def letterhead() -> dict[str, Any]:
+    clinic = Clinic.current()
+    logo = bytes(clinic.logo) if clinic.logo else None
+    return {"clinic": clinic.name, "address": clinic.address, "logo": logo, "paper": clinic.paper}
+
+
 def sheets_for(patient: Patient, details: dict[str, str], simulated: bool) -> dict[str, Any]:
     """The fields of `breathing.report.sheets.Sheets`."""
-    clinic = Clinic.current()
     about = {
         "Record number": patient.record_number,
         "Date of birth": format_date(patient.birth_date, "j F Y"),
         "Sex at birth": patient.get_sex_display(),
     }
-    return {
-        "clinic": clinic.name,
-        "address": clinic.address,
-        "logo": bytes(clinic.logo) if clinic.logo else None,
-        "paper": clinic.paper,
+    return letterhead() | {
         "patient": patient.name,
         "identity": patient.record_number,
         "details": about | details,

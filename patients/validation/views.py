@@ -1,11 +1,16 @@
 from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.utils.dateformat import format as format_date
 
-from breathing.report.agreement import CHARTED, bland_altman, render_validation
+from breathing.report.agreement import CHARTED, KEY, bland_altman, method_title, render_validation
+from breathing.report.sheets import Sheets
 from breathing.spirometry.measures import MEASURES
 from breathing.validation.results import CURVE_HEADINGS, HEADINGS
+from patients.downloads import attachment
 from patients.models import Job, ValidationRun
+from patients.reports.documents import letterhead
 
 
 def validation(request: HttpRequest) -> HttpResponse:
@@ -25,13 +30,14 @@ def validation(request: HttpRequest) -> HttpResponse:
             charted = [key for key in CHARTED if key in result.measures]
             methods.append(
                 (
-                    name,
+                    method_title(name),
                     result,
                     [(MEASURES[key].label, bland_altman(key, result.measures[key], 200, 110)) for key in charted],
                 )
             )
         context |= {
             "methods": methods,
+            "key": KEY,
             "headings": HEADINGS,
             "curve_headings": CURVE_HEADINGS,
             "simulated": run.validation.simulated,
@@ -42,5 +48,5 @@ def validation(request: HttpRequest) -> HttpResponse:
 def validation_pdf(request: HttpRequest) -> HttpResponse:
     if (run := ValidationRun.objects.order_by("pk").last()) is None:
         raise Http404
-    headers = {"Content-Disposition": 'attachment; filename="validation.pdf"'}
-    return HttpResponse(render_validation(run.validation), content_type="application/pdf", headers=headers)
+    details = {"Run": format_date(timezone.localtime(run.created_at), "j F Y")}
+    return attachment(render_validation(run.validation, Sheets(**letterhead(), details=details)), "validation.pdf")

@@ -81,4 +81,7 @@ def test_the_clinic_validates_its_own_pairs(add, nurse, patient):
     assert [point.spirometer for point in auto.measures["fvc"].points] == pytest.approx(truths, abs=0.03)
     assert auto.refused == 1
     assert all(words in response.text for words in ("chest-volume", "patches", "Bland-Altman", "Simulated data"))
-    assert "Müller" not in support.pdf_text(nurse.get("/validation/report.pdf").content)
+    report = support.pdf_text(nurse.get("/validation/report.pdf").content)
+    assert "Müller" not in report
+    assert "Simulated data" in report
+    assert report.index("so they are rough") < report.index("FVC (L)")
