@@ -164,5 +164,12 @@ def _typical(patient: Patient, part: str) -> dict[str, float] | None:
     return {name: median(values[name] for values in used) for name in used[0]} if used else None
 
 
-def live_scale(patient: Patient) -> dict[str, float] | None:
-    return _typical(patient, "live")
+def live_scale(patient: Patient) -> dict[str, Any]:
+    """The live curves' scale, if they can have one, and what to say of it."""
+    calibration, scale = patient.calibration(), _typical(patient, "live")
+    if scale is None:
+        return {"note": "Not calibrated: the curves show shape only."}
+    if calibration and calibration.learned and calibration.learned.cameras == 2:
+        # These patients are free to lean, which the front camera alone would count as litres.
+        return {"note": "The live curves show shape only. The result follows the trial."}
+    return scale | {"note": "Live volumes are only a rough guide. The result follows the trial."}

@@ -10,7 +10,7 @@ urlpatterns = [
     path("sessions/<int:pk>/capture/take-over/", views.start, {"take_over": True}, name="take_over"),
     path("captures/<uuid:pk>/stop/", views.end, {"discard": False}, name="stop_capture"),
     path("captures/<uuid:pk>/discard/", views.end, {"discard": True}, name="discard_capture"),
-    path("captures/<uuid:pk>/simulated.csv", views.simulated_reading, name="simulated_reading"),
+    path("sessions/<int:pk>/readings/simulated/", views.simulated_readings, name="simulated_readings"),
     path("stations/", views.stations, name="stations"),
     path("stations/<int:pk>/revoke/", views.revoke, name="revoke_station"),
 ]

@@ -1,6 +1,7 @@
 from uuid import UUID
 
 from django.contrib import messages
+from django.core.files.base import ContentFile
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -15,6 +16,7 @@ from patients.models.rig import Rig
 from patients.reports.cautions import cautions_for
 from patients.reports.summary import summarise
 from patients.trials.progress import live_context
+from patients.trials.submit import correct_trial
 
 
 def capture(request: HttpRequest, pk: int) -> HttpResponse:
@@ -82,13 +84,15 @@ def end(request: HttpRequest, pk: UUID, discard: bool) -> HttpResponse:
     return JsonResponse({})
 
 
-def simulated_reading(request: HttpRequest, pk: UUID) -> HttpResponse:
-    """The demo has no spirometer, so it offers the file that one would have written."""
-    capture = get_object_or_404(Capture.objects.exclude(trial=None), pk=pk, camera="simulated")
-    assert capture.trial is not None
-    headers = {"Content-Disposition": f'attachment; filename="simulated-trial-{capture.trial.number}.csv"'}
-    acted = simulated.acted_trial(Cue(capture.trial.test_key, **control.acted_by(capture)))
-    return HttpResponse(acted.spirometer_csv(), content_type="text/csv", headers=headers)
+@require_POST
+def simulated_readings(request: HttpRequest, pk: int) -> HttpResponse:
+    """The demo has no spirometer, so its waiting trials get the files that one would have written."""
+    session = get_object_or_404(Session, pk=pk)
+    for capture in session.captures.filter(camera="simulated", front=None):
+        if (trial := capture.trial) and trial.awaits_reading:
+            acted = simulated.acted_trial(Cue(trial.test_key, **control.acted_by(capture)))
+            correct_trial(trial, spirometer_file=ContentFile(acted.spirometer_csv(), "simulated.csv"), typed_values={})
+    return redirect(session)
 
 
 def stations(request: HttpRequest) -> HttpResponse:

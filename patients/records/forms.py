@@ -32,6 +32,11 @@ class PatientForm(EditForm, forms.ModelForm):
 
     duplicates: list[Patient] | tuple[()] = ()
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        groups: Any = self.fields["ethnicity"]
+        groups.choices = [(value, label if value else "Not recorded") for value, label in groups.choices]
+
     def clean_record_number(self) -> str:
         number = self.cleaned_data["record_number"]
         if (holder := Patient.with_record_number(number)) and holder != self.instance:
@@ -63,9 +68,10 @@ class SessionForm(EditForm, forms.ModelForm):
 
     class Meta:
         model = Session
-        fields = ["date", "height_cm", "weight_kg", "equation", "comments"]
+        fields = ["height_cm", "weight_kg", "date", "equation", "comments"]
         labels = {"comments": "Comments for the report (optional)"}
-        widgets = {"comments": forms.Textarea({"rows": 3})}
+        help_texts = {"comments": "For example, the bronchodilator and its dose"}
+        widgets = {"comments": forms.Textarea({"rows": 2})}
 
     def clean_date(self) -> Any:
         date, patient = self.cleaned_data["date"], self.instance.patient

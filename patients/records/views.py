@@ -6,6 +6,7 @@ from django.utils import timezone
 
 from breathing.report import trends
 from patients.audit import log
+from patients.calibrations.standing import lapses_on
 from patients.editing import editing
 from patients.models import Capture, Clinic, Patient, Session, Staff, Standing, Station
 from patients.paging import page_of
@@ -55,7 +56,9 @@ def patient(request: HttpRequest, pk: int) -> HttpResponse:
         "changes": changes_in(courses),
         "fall": fall,
         "fall_seen": Standing.objects.filter(patient=patient, fall_seen=fall).exists(),
-        "calibration": patient.calibration(),
+        "calibration": (calibration := patient.calibration()),
+        "check_on": lapses_on(calibration),
+        "latest": history[0].session if history else None,
         "today": next((visit.session for visit in history if visit.session.date == timezone.localdate()), None),
         "simulated": any(visit.simulated for visit in history),
     }
@@ -105,7 +108,9 @@ def session(request: HttpRequest, pk: int) -> HttpResponse:
     context = live_context(session.patient)
     summary = summarise(session)
     context |= {"session": session, "summary": summary, "simulated": summary.simulated}
-    context |= {"review": review_state(summary), "signed": latest_signed(session)}
-    context["can_capture"] = session.date == timezone.localdate() and _has_a_camera()
+    review, is_today = review_state(summary), session.date == timezone.localdate()
+    context |= {"review": review, "signed": latest_signed(session), "is_today": is_today}
+    context["can_capture"] = is_today and _has_a_camera()
+    context["testing"] = not summary.has_results or (is_today and review != Session.Review.SIGNED)
     context["unsent"] = session.captures.filter(state__in=Capture.OPEN, trial=None).select_related("station")
     return render(request, "records/session.html", context | {"calibration": session.patient.calibration()})

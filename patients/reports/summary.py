@@ -20,6 +20,8 @@ from breathing.spirometry.quality import not_assessed_words
 from patients.models import Clinic, Result, Session, Trial
 from patients.reports.cautions import cautions_for, ruling_words
 
+_MINOR = ("pef", "fef25", "fef50", "fef75", "fef25_75", "bev", "fet")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -29,6 +31,15 @@ class Table:
     reference: str
     grades: dict[str, str]
     not_assessed: str = ""
+
+    @property
+    def minor_rows(self) -> list[Row]:
+        """With no predicted value to stand beside, these share one line."""
+        return [row for row in self.rows if row.key in _MINOR and row.z is None]
+
+    @property
+    def main_rows(self) -> list[Row]:
+        return [row for row in self.rows if row not in self.minor_rows]
 
     @property
     def has_changes(self) -> bool:
@@ -87,6 +98,8 @@ class Summary:
         if last is None or last.test not in best.missing or self.session.date != timezone.localdate():
             return None
         words = [best.missing[last.test] or "Enough: three acceptable trials, and the best two agree."]
+        if best is self.post:
+            words.insert(0, "After the bronchodilator:")
         if last.test == "fvc" and best.grades:
             grades = ", ".join(f"{MEASURES[key].label} {grade}" for key, grade in best.grades.items())
             derived = ", camera-derived" * bool(best.blow and best.blow.source == "camera")

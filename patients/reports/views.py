@@ -35,7 +35,8 @@ def trial_pdf(request: HttpRequest, pk: int) -> HttpResponse:
     summary = summarise(trial.session, [trial])
     if not summary.has_results:
         return _nothing_yet(request, trial.session)
-    report = replace(session_report(summary), interpretation="")  # one trial is too little to interpret
+    # One trial is too little to interpret, and must not pass for the session's report.
+    report = replace(session_report(summary), interpretation="", title=f"Trial {trial.number} alone")
     return attachment(render_pdf(report), f"lung-function-trial-{pk}.pdf")
 
 

@@ -14,7 +14,7 @@ from patients.models import Ruling, Staff, Trial
 from patients.trials.submit import change_use
 
 _SPOILS_A_PAIR = {"leak", "zero_flow"}  # the spirometer then did not see the air that the chest moved
-_CHOICES = [("", "By the faults"), *((verdict, verdict.capitalize()) for verdict in VERDICTS)]
+_CHOICES = [("", "As the rules say"), *((verdict, verdict.capitalize()) for verdict in VERDICTS)]
 
 
 class RulingForm(EditForm):
@@ -25,11 +25,13 @@ class RulingForm(EditForm):
         super().__init__(data, initial={"observed": last.observed, **last.verdicts, "entry": last.pk} if last else {})
         self.keys = JUDGED[trial.test_key]
         self.fields["observed"].choices = [  # type: ignore[attr-defined]
-            (fault, label) for fault, label in OBSERVABLE.items() if set(FAULTS[fault].leaves) & set(self.keys)
+            (fault, label)
+            for fault, label in OBSERVABLE.items()
+            if set(FAULTS[fault].leaves) & set(self.keys) and (trial.has_reading or fault not in _SPOILS_A_PAIR)
         ]
         for key in self.keys:
             self.fields[key] = forms.ChoiceField(
-                label=MEASURES[key].label, choices=_CHOICES, required=False, widget=forms.RadioSelect
+                label=f"Count its {MEASURES[key].label}", choices=_CHOICES, required=False, widget=forms.RadioSelect
             )
         self.fields["reason"] = forms.CharField(
             max_length=200,

@@ -75,7 +75,7 @@ def comment(request: HttpRequest, pk: int) -> HttpResponse:
     text = request.POST.get("text", "").replace("\0", "").replace("\r\n", "\n").strip()
     last = session.discussion.last()
     if not 0 < len(text) <= 1000:
-        messages.warning(request, "Enter a comment of up to 1,000 characters.")
+        messages.warning(request, "Enter a note of up to 1,000 characters.")
     elif not (last and (last.author_id, last.text) == (request.user.pk, text)):  # a form sent twice adds one
         Comment.objects.create(session=session, author=Staff.of(request), text=text)
     return redirect("review", pk) if "reviewing" in request.POST else redirect(session)

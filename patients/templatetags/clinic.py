@@ -67,6 +67,13 @@ def verdict_tag(quality: Quality) -> SafeString:
 
 
 @register.filter
+def first_sentence(text: str) -> str:
+    """Cutting at a length could cut a number short."""
+    first, stop, _ = text.partition(". ")
+    return first + stop.strip()
+
+
+@register.filter
 def span(interval: list[float] | None) -> str:
     return " to ".join(f"{end:.2f}" for end in interval or [])
 

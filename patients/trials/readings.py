@@ -32,7 +32,7 @@ class _OneFileForm(DoubtingForm):
     one_file = SmallFileField(
         label="One file that holds them all",
         required=False,
-        help_text="Its manoeuvres go to these trials in order, so it must hold just these.",
+        help_text="Its manoeuvres go to these trials in order, so it must hold just these. Or fill in each below.",
     )
 
     def __init__(self, rows: list[_RowForm], data: Any, files: Any) -> None:
@@ -82,4 +82,5 @@ def add_readings(request: HttpRequest, pk: int) -> HttpResponse:
                 correct_trial(row.target, **row.cleaned_data)
         return redirect(session)
     context = {"patient": session.patient, "session": session, "form": form, "rows": rows}
+    context["simulated_spirometer"] = session.captures.filter(camera="simulated").exists()
     return render(request, "trials/readings.html", context | {"row_errors": any(row.errors for row in rows)})

@@ -5,6 +5,7 @@ from django.contrib import messages
 from django.db.models.fields.files import FieldFile
 from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from breathing.report import charts
@@ -54,6 +55,7 @@ def trial(request: HttpRequest, pk: int) -> HttpResponse:
     context = live_context(get_object_or_404(Patient, sessions__trials=pk))
     trial = Trial.objects.get(pk=pk)
     context |= _about(trial)
+    context["captured_today"] = trial.session.date == timezone.localdate() and trial.session.captures.exists()
     if trial.result:
         # A blow's quality depends on those before it.
         measurement = dict(summarise(trial.session).trials)[trial] or trial.result.measurement()

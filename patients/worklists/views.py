@@ -4,6 +4,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 from patients.models import Standing
+from patients.models.monitoring import MonitoringSession
 from patients.paging import page_of
 from patients.worklists.lists import WORKLISTS, bring_up_to_date, refresh
 
@@ -16,7 +17,8 @@ def overview() -> dict[str, object]:
         rows = list(listed.rows()[: _ON_THE_HOME_PAGE + 1])
         more = len(rows) > _ON_THE_HOME_PAGE
         lists.append({"kind": kind, "list": listed, "rows": rows[:_ON_THE_HOME_PAGE], "more": more})
-    return {"worklists": lists, "catching_up": not complete}
+    running = MonitoringSession.objects.filter(state__in=MonitoringSession.LIVE).select_related("patient", "station")
+    return {"worklists": lists, "catching_up": not complete, "monitored_now": running}
 
 
 def worklist(request: HttpRequest, kind: str) -> HttpResponse:

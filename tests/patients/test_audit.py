@@ -42,7 +42,7 @@ def test_the_log_says_who_viewed_changed_exported_and_signed_what_and_holds_no_d
     assert not re.search("Müller|Renamed|T-1|1961", str(list(AuditEntry.objects.values("what", "path"))))
 
     def found(**search):
-        return nurse.post("/audit/", search, follow=True).text.count("<td>T-1</td>")
+        return nurse.post("/audit/", search, follow=True).text.count(">T-1</td>")
 
     assert [found(patient="t-1"), found(username="technician"), found(action="signed")] == [8, 1, 1]
     assert found(until_day=1, until_month=1, until_year=2020) == 0

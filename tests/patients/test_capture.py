@@ -108,6 +108,16 @@ def test_one_file_gives_several_calibrating_captures_their_readings(station, ses
     assert session.patient.calibration().trials.count() == 2
 
 
+def test_only_a_simulated_camera_comes_with_a_simulated_spirometer(station, session, nurse):
+    for camera in ("simulated", "realsense"):
+        Station.objects.update(camera=camera)
+        capture = control.start_capture(station.pk, session, **KIND | {"calibrating": True})
+        receiving.note_outcome(capture, {"frames": 1}, support.traces().to_bytes())
+    assert "Use its readings" in nurse.get(f"/sessions/{session.pk}/readings/").text
+    nurse.post(f"/sessions/{session.pk}/readings/simulated/")
+    assert [trial.has_reading for trial in session.trials.all()] == [True, False]
+
+
 async def connected(path, token):
     from pft.asgi import application
 

@@ -76,6 +76,7 @@ def test_monitoring_and_spirometry_exclude_each_other(station, session, patient,
     capture.let_go(station.pk, session.pk)
     assert "needs a video" in nurse.post(address, form | {"method": "neck"}).text
     assert nurse.post(address, form).url == nurse.post(address, form).url
+    assert f'<a href="{MonitoringSession.objects.get().get_absolute_url()}">Monitoring of' in nurse.get("/").text
     assert "already monitoring" in nurse.post(address, form | {"submission": uuid.uuid4()}).text
     with pytest.raises(Refusal, match="monitoring"):
         capture.start_capture(station.pk, session, test="fvc", stage="pre", calibrating=False)

@@ -77,6 +77,7 @@ def test_the_operator_flags_a_cough_and_overrules_with_a_recorded_reason(add, nu
     assert "Enter the reason" in nurse.post(f"/trials/{good.pk}/quality/", {"observed": "cough"}).text
     nurse.post(f"/trials/{good.pk}/quality/", {"observed": "cough", "reason": "Heard it"})
     assert "FVC acceptable, FEV1 unusable" in nurse.get(page).text
+    assert "Trial 1 alone" in pdf(nurse, f"/trials/{good.pk}/report.pdf")
     nurse.post(f"/trials/{stopped.pk}/quality/", {"fvc": "unusable", "fev1": "unusable", "reason": "Stood up"})
     text = pdf(nurse, f"/sessions/{session.pk}/report.pdf")
     assert "FVC grade E, FEV1 grade F" in text
@@ -84,6 +85,15 @@ def test_the_operator_flags_a_cough_and_overrules_with_a_recorded_reason(add, nu
     nurse.post(f"/trials/{stopped.pk}/quality/", {"reason": "Wrong trial"})
     assert "FEV1 grade E" in pdf(nurse, f"/sessions/{session.pk}/report.pdf")
     assert "Stood up" in nurse.get(stopped.get_absolute_url()).text
+
+
+def test_the_next_step_names_its_stage_and_ends_with_signing(add, nurse, session):
+    session.date = timezone.localdate()
+    session.save()
+    add(reading=blow(13), stage="post")
+    assert "After the bronchodilator: Two more good blows" in nurse.get(session.get_absolute_url()).text
+    sign(nurse, session)
+    assert "good blows" not in nurse.get(session.get_absolute_url()).text
 
 
 def test_an_overruling_does_not_cover_a_fault_that_comes_later(add, nurse):
@@ -147,6 +157,7 @@ def test_a_fall_flags_the_patient_until_it_is_seen(add, nurse, patient, session)
     today = patient.sessions.create(date=timezone.localdate(), height_cm=165, weight_kg=70)
     add(fvc="3.1", fev1="1.9", to=today)
     assert "Müller" in listed(nurse, "flagged") and "Müller" in listed(nurse, "today")
+    assert "allowing for age.</small>" in listed(nurse, "flagged")  # never cut in the middle of a number
     assert "Fall: FEV1 is" in pdf(nurse, f"/patients/{patient.pk}/history.pdf")
     fall = re.search(r'name="fall" value="(.+?)"', nurse.get(patient.get_absolute_url()).text)[1]
     nurse.post(f"/patients/{patient.pk}/fall-seen/", {"fall": fall})
@@ -159,3 +170,5 @@ def test_a_calibration_is_listed_a_month_before_its_year_is_up(add, nurse, sessi
     session.save()
     add("fvc", support.recording_bytes(), support.simulated().spirometer_csv())
     assert ("Müller" in listed(nurse, "due")) == due
+    day = session.date + datetime.timedelta(365)
+    assert f"Next check due {day.day} {day:%B %Y}" in nurse.get(session.patient.get_absolute_url()).text

@@ -19,7 +19,7 @@ let drawing = false;
 const capture = () => state?.capture;
 const isLive = () => ["recording", "stopping"].includes(capture()?.state);
 const status = () => state?.statuses[form.elements.station.value] ?? "offline";
-const mmPerLitre = () => JSON.parse($("scale").textContent)?.mm_per_litre;
+const scale = () => JSON.parse($("scale").textContent);
 
 function problem() {
   if (!state) return curve.capture ? CUT_OFF : notice;
@@ -52,8 +52,8 @@ function render() {
   }
   document.querySelectorAll(".flame").forEach((flame, index) => flame.classList.toggle("out", index + 1 <= 10 * (curve.share_out ?? 0)));
   const dropped = capture()?.dropped ? ` Frames dropped in the last trial: ${capture().dropped}.` : "";
-  setText($("scale-note"), (mmPerLitre() ? "Live volumes are a rough guide. The result follows the trial." : "Not calibrated: the curves show shape only.") + dropped);
-  drawCurves($("live-curve"), $("live-loop"), curve.samples, mmPerLitre());
+  setText($("scale-note"), scale().note + dropped);
+  drawCurves($("live-curve"), $("live-loop"), curve.samples, scale().mm_per_litre);
   form.dispatchEvent(new CustomEvent("drawn", { detail: { arrived_s: curve.arrived_s, samples: curve.samples.length } }));
 }
 

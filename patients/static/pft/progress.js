@@ -20,7 +20,7 @@ export function followProgress() {
     }
     if (jobs.length) {
       const others = jobs.length > 1 ? ` (${jobs.length - 1} more waiting)` : "";
-      show((jobs[0].stage || "Waiting for the worker") + others, jobs[0].progress);
+      show((jobs[0].stage || "Waiting to be analysed") + others, jobs[0].progress);
     }
   }
   keepSocket(
