@@ -59,7 +59,9 @@ def pdf_text(content):
 
 
 def environment(**values):
-    kept = {name: value for name, value in os.environ.items() if not name.startswith(("PFT_", "DJANGO_"))}
+    # With no bytecode kept, each of a server's processes would compile the project again.
+    dropped = ("PFT_", "DJANGO_", "PYTHONDONTWRITEBYTECODE")
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
     return kept | {name: str(value) for name, value in values.items()}
 
 

@@ -3,17 +3,39 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests import support
+
 expect.set_options(timeout=90_000)
 
 
 @pytest.fixture
-def page():
+def browser_flags():
+    return []
+
+
+@pytest.fixture
+def page(browser_flags):
     """A real browser. A script error, or anything that the content security policy blocks, fails the test."""
+    flags = ["--disable-gpu", *browser_flags]  # or it emulates one, at the server's expense
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page, faults = browser.new_page(), []
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        page, faults = browser.new_page(permissions=["camera"]), []
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
         yield page
         browser.close()
     assert faults == []
+
+
+@pytest.fixture(scope="session")
+def migrated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("migrated")
+    done = support.run("migrate", PFT_DATA_DIR=folder)
+    assert done.returncode == 0, done.stderr
+    return folder
+
+
+@pytest.fixture
+def empty_clinic(migrated, tmp_path):
+    """A data folder whose tables are already made, which is much of a first start."""
+    return shutil.copytree(migrated, tmp_path / "clinic")

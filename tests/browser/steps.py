@@ -1,6 +1,6 @@
 """What a nurse does, by the words on the page."""
 
-from playwright.sync_api import expect
+import re
 
 from breathing.recordings import native
 from tests.support import pdf_text
@@ -42,14 +42,14 @@ def register(page, family_name, given_name="", record_number="T-1"):
     press(page, "Register patient")
 
 
-def start_session(page, date=None):
+def start_session(page, date=None, button="Start session"):
     press(page, "Start a session")
     if date:
         fill_date(page, *date)
     page.get_by_label("Height").fill("182")
     page.get_by_label("Weight").fill("80")
-    press(page, "Start session")
-    expect(page.get_by_role("heading", name="Session of")).to_be_visible()
+    press(page, button)
+    page.wait_for_url(re.compile(r"/sessions/\d+/"))
 
 
 def shown(page, key):

@@ -1,16 +1,33 @@
-"""A day in the demo clinic by keyboard alone, and then a look at every page."""
+"""A day in the demo clinic by keyboard alone, and then a look at every page. It runs from a built wheel."""
 
 import re
+import subprocess
+import sys
 from urllib.parse import urlsplit
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT
 from django.urls import resolve
 from playwright.sync_api import expect
 
-from tests.support import Server, pdf_text, query, wait_until
+from tests.support import ROOT, Server, pdf_text, query, wait_until
 
 NOT_PAGES = re.compile(r"\.\w+$|/(recording|spirometer|sign-on)/$")
+SERIOUS_FAULTS = """async () => {
+  const { violations } = await axe.run({ resultTypes: ["violations"] });
+  const serious = violations.filter((one) => ["serious", "critical"].includes(one.impact));
+  return serious.map((one) => [one.id, one.nodes[0].html]);
+}"""
+
+
+@pytest.fixture
+def installed(tmp_path):
+    """The command, in an environment that has only the wheel and what it asks for."""
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT], check=True)
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv"], check=True)
+    pip = [sys.executable, "-m", "pip", "--python", tmp_path / "venv/bin/python"]
+    subprocess.run([*pip, "install", "--quiet", "--no-compile", *tmp_path.glob("*.whl")], check=True)
+    return [tmp_path / "venv/bin/pft"]
 
 
 def tab_to(page, control):
@@ -35,8 +52,8 @@ def type_in(page, label, text):
 
 def faults_of(page):
     """What axe calls serious, and anything that spills over a tablet's screen."""
-    found = Axe().run(page).response["violations"]
-    faults = [(one["id"], one["nodes"][0]["html"]) for one in found if one["impact"] in ("serious", "critical")]
+    page.evaluate(AXE_SCRIPT + "; null")
+    faults = page.evaluate(SERIOUS_FAULTS)
     return faults + ["too wide"] * page.evaluate("document.documentElement.scrollWidth > innerWidth")
 
 
@@ -54,10 +71,12 @@ def look_at_every_page(page, url, also):
     return faults
 
 
-def test_a_day_by_keyboard_and_every_page_by_axe(page, tmp_path):
+def test_a_day_by_keyboard_and_every_page_by_axe(page, installed, tmp_path):
     page.set_viewport_size({"width": 768, "height": 1024})
-    with Server(tmp_path / "clinic", "--demo") as server:
+    with Server(tmp_path / "clinic", "--demo", pft=installed, cwd=tmp_path, PYTHONPATH="") as server:
         page.goto(server.first_account_url)
+        expect(page.get_by_text("Simulated data.")).to_be_visible()
+        expect(page.locator(".masthead")).to_have_css("background-color", "rgb(0, 72, 92)")
         assert faults_of(page) == []
         for label, text in (("Username", "nurse"), ("Password", "a long one"), ("Password confirmation", "a long one")):
             type_in(page, label, text)
@@ -85,7 +104,8 @@ def test_a_day_by_keyboard_and_every_page_by_axe(page, tmp_path):
         with page.expect_download() as download:
             enter(page, "Download PDF report")
         report = " ".join(pdf_text(download.value.path().read_bytes()).split())
-        assert all(words in report for words in ("Signed electronically", "Heard the throat close", "Simulated data"))
+        for words in ("Signed electronically", "Heard the throat close", "Simulated data", "GLI Global 2022"):
+            assert words in report
 
         [(two_cameras,)] = query(server.folder, "select max(id) from patients_trial where rig_id is not null")
         also = [f"/trials/{two_cameras}/", "/monitoring/1/", "/patients/2/", "/patients/1/merge/2/"]
@@ -96,4 +116,5 @@ def test_a_day_by_keyboard_and_every_page_by_axe(page, tmp_path):
         enter(page, "Log out")
         expect(page.get_by_role("heading", name="Log in")).to_be_visible()
         assert faults_of(page) == []
+        assert server.stop() == 0
     assert "Traceback" not in server.output

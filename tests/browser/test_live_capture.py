@@ -1,6 +1,8 @@
 """A real station process, replaying a simulated patient."""
 
 import os
+import re
+import shutil
 import signal
 from contextlib import ExitStack
 
@@ -14,17 +16,19 @@ from tests.support import PFT, Running, Server, query, wait_until
 
 
 class Clinic(ExitStack):
-    def __init__(self, page, folder):
+    def __init__(self, page, data_folder):
         super().__init__()
-        self.page, self.folder, self.replay = page, folder, folder / "replay.pftr"
-        self.act_out(0)
+        self.page, self.data_folder, self.folder = page, data_folder, data_folder.parent
+        self.replay = self.folder / "replay.pftr"
+        self.act_out(1, 0.5)
 
-    def act_out(self, number, quiet_s=60):
-        write_shortened(support.simulated(0, "fvc", number), self.folder / "next", quiet_s)
-        (self.folder / "next").replace(self.replay)
+    def act_out(self, number, quiet_s):
+        if not (filmed := self.folder / f"trial-{number}-{quiet_s}").exists():
+            write_shortened(support.simulated(0, "fvc", number), filmed, quiet_s)
+        shutil.copy(filmed, self.folder / "next").replace(self.replay)
 
     def start_server(self, port=0):
-        self.server = self.enter_context(Server(self.folder / "clinic", "--camera", "none", port=port))
+        self.server = self.enter_context(Server(self.data_folder, "--camera", "none", port=port))
 
     def start_station(self, camera=None):
         command = [
@@ -47,15 +51,15 @@ class Clinic(ExitStack):
 
     def start_capture(self, number, quiet_s=0.5):
         self.act_out(number, quiet_s)
-        expect(self.page.locator("#go")).to_be_enabled()
+        expect(self.page.locator("#go:enabled")).to_have_text(re.compile("Start|Next trial"))  # not the last one's Stop
         self.page.keyboard.press("Space")
         expect(self.page.get_by_text("Recording.")).to_be_visible()
         expect(self.page.locator("#go")).to_contain_text("Stop")
 
 
 @pytest.fixture
-def clinic(page, tmp_path):
-    with Clinic(page, tmp_path) as clinic:
+def clinic(page, empty_clinic):
+    with Clinic(page, empty_clinic) as clinic:
         clinic.start_server()
         clinic.start_station()
         create_account(page, clinic.server)
@@ -65,8 +69,7 @@ def clinic(page, tmp_path):
         press(page, "Pair station")
         expect(page.get_by_role("row", name="Room 1")).to_contain_text("Ready")
         register(page, "Live")
-        start_session(page)
-        press(page, "Capture live")
+        start_session(page, button="Start and go to the camera")
         expect(page.get_by_text("Well placed.")).to_be_visible()
         yield clinic
     assert "Traceback" not in clinic.server.output + clinic.station.output
@@ -141,7 +144,7 @@ def test_killing_the_station_the_server_and_the_worker_loses_no_frame(page, clin
     def wait_for_frames():
         wait_until(lambda: any(path.stat().st_size > 1_000_000 for path in clinic.spooled()))
 
-    clinic.start_capture(0)
+    clinic.start_capture(1)
     wait_for_frames()
     clinic.station.process.kill()
     expect(page.locator("#problem")).to_contain_text("connection is lost")

@@ -1,11 +1,10 @@
 """Chromium's fake camera and a real station, side by side, since both must run in real time."""
 
-import shutil
 from contextlib import ExitStack
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from breathing.recordings import native, open_recording
 from breathing.scenes import seated_scene, shirt_scene
@@ -17,27 +16,18 @@ SHIRT_PER_MIN, STATION_PER_MIN = 24, 18
 
 
 @pytest.fixture
-def page(tmp_path):
-    """Its camera loops over four whole breaths."""
+def browser_flags(tmp_path):
+    """The camera loops over four whole breaths."""
     scene = shirt_scene(duration_s=10, size=(480, 360), fps=10)
     replace(scene, breathing=Breathing(SHIRT_PER_MIN, 10, unevenness=0)).write(video := tmp_path / "shirt.y4m")
-    flags = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-video-capture={video}"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        page, faults = browser.new_page(permissions=["camera"]), []
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
-        yield page
-        browser.close()
-    assert faults == []
+    return ["--use-fake-device-for-media-stream", f"--use-file-for-fake-video-capture={video}"]
 
 
-def test_known_rates_are_measured_live_while_the_server_restarts(page, tmp_path):
+def test_known_rates_are_measured_live_while_the_server_restarts(page, empty_clinic, tmp_path):
     scene = seated_scene(STATION_PER_MIN, 240, distance_m=1.3, size=(160, 132), fps=5, noise_mm=0.5, unevenness=0)
     native.write(scene.recording(), tmp_path / "replay.pftr")
-    clinic = tmp_path / "clinic"
     with ExitStack() as running:
-        server = running.enter_context(Server(clinic, "--camera", "none"))
+        server = running.enter_context(Server(empty_clinic, "--camera", "none"))
         camera = ["--camera", f"replay:{tmp_path / 'replay.pftr'}", "--folder", tmp_path / "station"]
         station = running.enter_context(Running([*PFT, "station", server.url, *camera]))
         create_account(page, server)
@@ -57,7 +47,7 @@ def test_known_rates_are_measured_live_while_the_server_restarts(page, tmp_path)
 
         server.stop()
         expect(page.locator("#live-words")).to_contain_text("No live signal")
-        running.enter_context(Server(clinic, "--camera", "none", port=server.url.rpartition(":")[2]))
+        running.enter_context(Server(empty_clinic, "--camera", "none", port=server.url.rpartition(":")[2]))
 
         register(page, "Awake", record_number="T-2")
         press(page, "Monitor with this device's camera")
@@ -72,7 +62,7 @@ def test_known_rates_are_measured_live_while_the_server_restarts(page, tmp_path)
         expect(page.get_by_role("link", name="Download PDF report")).to_be_visible()
         assert float(shown(page, "rate")) == pytest.approx(SHIRT_PER_MIN, abs=1)
         assert f"{shown(page, 'rate')} a minute" in report_text(page)
-        assert query(clinic, "select point from patients_monitoringsession where source = 'browser'") == [
+        assert query(empty_clinic, "select point from patients_monitoringsession where source = 'browser'") == [
             ("[0.5, 0.46]",)
         ]
 
@@ -89,7 +79,7 @@ def test_known_rates_are_measured_live_while_the_server_restarts(page, tmp_path)
         expect(page.locator("#zoom [aria-current]")).to_have_text("Whole session")
 
         wait_until(lambda: not list((tmp_path / "station" / "monitoring").iterdir()))
-        ((name,),) = query(clinic, "select recording from patients_monitoringsession where source = 'station'")
-        with open_recording(clinic / "files" / name) as recording:
+        ((name,),) = query(empty_clinic, "select recording from patients_monitoringsession where source = 'station'")
+        with open_recording(empty_clinic / "files" / name) as recording:
             assert len(list(recording.frames)) > 20 * 5
             assert recording.warnings == []

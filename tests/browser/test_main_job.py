@@ -1,6 +1,8 @@
 import json
 import re
-import shutil
+import zipfile
+from contextlib import closing
+from http.client import HTTPConnection
 
 import pytest
 from playwright.sync_api import expect
@@ -12,6 +14,13 @@ from tests.browser.steps import create_account, press, register, report_text, sh
 from tests.support import Server
 
 
+def zipped(folder, path):
+    with zipfile.ZipFile(path, "w") as archive:  # stored, as PNGs do not shrink
+        for file in folder.iterdir():
+            archive.write(file, file.name)
+    return path
+
+
 def test_from_an_empty_folder_to_the_pdf(page, composed, tmp_path):
     first, second, third = composed
     heard = []
@@ -21,9 +30,8 @@ def test_from_an_empty_folder_to_the_pdf(page, composed, tmp_path):
         register(page, "Testová-Тест", "测试")
         start_session(page, (5, 1, 2026))
 
-        zipped = shutil.make_archive(str(tmp_path / "first"), "zip", first)
         press(page, "Add a trial")
-        page.get_by_label("Depth recording").set_input_files(zipped)
+        page.get_by_label("Depth recording").set_input_files(zipped(first, tmp_path / "first.zip"))
         page.get_by_label("Spirometer's file").set_input_files(f"{first}.csv")
         press(page, "Add trial")
 
@@ -43,7 +51,7 @@ def test_from_an_empty_folder_to_the_pdf(page, composed, tmp_path):
         press(page, "History")
         start_session(page)
         press(page, "Add a trial")
-        page.get_by_label("Or a folder of frames").set_input_files(third)
+        page.get_by_label("Depth recording").set_input_files(zipped(third, tmp_path / "third.zip"))
         press(page, "Add trial")
         expect(page.get_by_text("From the camera")).to_be_visible()
         text = report_text(page)
@@ -56,17 +64,19 @@ def test_from_an_empty_folder_to_the_pdf(page, composed, tmp_path):
             assert float(printed) == pytest.approx(shared.published(third.name)[key], abs=0.1)
         assert "Testová-Тест, 测试" in text.replace("\n", "")
 
-        page.set_viewport_size({"width": 768, "height": 1024})
-        for path in ("/", "/patients/1/", "/patients/1/calibration/", "/sessions/2/", "/trials/3/"):
-            page.goto(server.url + path)
-            assert page.evaluate("document.documentElement.scrollWidth") <= 768
-        assert page.request.get(f"{server.url}/trials/1/recording/").body() == (tmp_path / "first.zip").read_bytes()
-
         cookie = "; ".join(f"{cookie['name']}={cookie['value']}" for cookie in page.context.cookies())
+        assert downloaded(server, cookie, "/trials/1/recording/") == (tmp_path / "first.zip").read_bytes()
         assert socket_opens(server, cookie, server.url)
         assert not socket_opens(server, cookie, "http://localhost:1")
         assert server.stop() == 0
     assert "Test" not in server.output
+
+
+def downloaded(server, cookie, path):
+    """Not through the browser's driver, which is slow with large files."""
+    with closing(HTTPConnection(server.url.removeprefix("http://"))) as connection:
+        connection.request("GET", path, headers={"Cookie": cookie})
+        return connection.getresponse().read()
 
 
 def socket_opens(server, cookie, origin):

@@ -40,8 +40,8 @@ def import_file(page, history_url, name, year):
     return [tuple(float(cell.split()[0]) for cell in row if " L" in cell) for row in cells]
 
 
-def test_every_spirometer_file_gives_its_answer_and_a_report_is_signed(page, tmp_path):
-    with Server(tmp_path) as server:
+def test_every_spirometer_file_gives_its_answer_and_a_report_is_signed(page, empty_clinic):
+    with Server(empty_clinic, "--camera", "none") as server:
         create_account(page, server)
         register(page, "Example")
         history_url = page.url

@@ -20,7 +20,7 @@ def trial(number):
     return support.simulated(0, "fvc", number, cameras=2, movement="free")
 
 
-def test_from_the_chessboards_to_the_trunk(page, tmp_path):
+def test_from_the_chessboards_to_the_trunk(page, empty_clinic, tmp_path):
     for side in SIDES:
         write_shortened(trial(1), tmp_path / f"{side}.pftr", 3, side)
         (tmp_path / f"paired {side}").mkdir()
@@ -29,7 +29,7 @@ def test_from_the_chessboards_to_the_trunk(page, tmp_path):
         (tmp_path / f"{side}-boards.zip").write_bytes(boards.to_zip())
 
     with ExitStack() as stack:
-        server, stations = stack.enter_context(Server(tmp_path / "clinic", "--camera", "none")), {}
+        server, stations = stack.enter_context(Server(empty_clinic, "--camera", "none")), {}
         for name, sides in (("Desk", SIDES), ("Laptop", ["back"])):
             cameras = [word for side in sides for word in ("--camera", f"replay:{tmp_path / side}.pftr")]
             command = [*PFT, "station", server.url, *cameras, "--folder", tmp_path / name]
@@ -54,7 +54,7 @@ def test_from_the_chessboards_to_the_trunk(page, tmp_path):
         assert apart_m == pytest.approx(np.linalg.norm(trial(1).rig.translation_m), abs=0.01)
 
         register(page, "Moving")
-        start_session(page)
+        start_session(page, button="Start without the camera")
         page.goto(f"{server.url}/sessions/1/trials/new/")
         page.get_by_label("Or a folder of frames").set_input_files(tmp_path / "paired front")
         page.get_by_text("Two cameras", exact=True).click()
@@ -68,6 +68,7 @@ def test_from_the_chessboards_to_the_trunk(page, tmp_path):
         press(page, "Capture live")
         expect(page.get_by_text("Well placed.")).to_be_visible()
         expect(page.get_by_text("Back in view.")).to_be_visible()
+        expect(page.locator("#scale-note")).to_contain_text("shape only")  # leaning would pass for litres
         page.locator("#go").click()
         expect(page.locator("#latest")).to_contain_text("camera, ")
         expect(page.locator("#latest")).not_to_contain_text("front alone")
