@@ -10,7 +10,7 @@ from breathing.calibration.surface import Surface, back_surface_of, surface_of
 from breathing.errors import Refusal
 from breathing.spirometry import Curve, Test
 from breathing.spirometry.curve import low_pass
-from breathing.spirometry.forced import forcefulness, tail_ratio, time_at_share
+from breathing.spirometry.forced import fades_like_a_blow, time_at_share
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
 from breathing.spirometry.measurement import check_forced
 from breathing.traces import Traces, front_alone
@@ -93,15 +93,10 @@ def _find_effort(traces: Traces, test: Test) -> Effort:
     curve = camera_curve(traces.time_s, swelling_mm)
     keypoints = find_keypoints(curve, test)
     warnings = traces.warnings + _check_gaps(traces, curve, keypoints, test) + _check_whole(curve, keypoints, test)
-    if test == "fvc" and not _fades_like_a_blow(curve, keypoints):
+    # A jolt can hide an obstructed blow's sudden start from this rough curve. The calibrated one is checked too.
+    if test == "fvc" and not fades_like_a_blow(curve, (keypoints.full, keypoints.empty)):
         check_forced(curve, keypoints)
     return Effort(traces, test, curve, keypoints, warnings, surface, lean_mm)
-
-
-def _fades_like_a_blow(curve: Curve, keypoints: Keypoints) -> bool:
-    """A jolt can hide an obstructed blow's sudden start from this rough curve. The calibrated one is checked too."""
-    limb = (keypoints.full, keypoints.empty)
-    return tail_ratio(curve, limb) > 3 and forcefulness(curve, limb)[0] > 0.45
 
 
 def _check_moves(time_s: np.ndarray, depth_mm: np.ndarray) -> None:

@@ -8,7 +8,7 @@ from breathing.spirometry import Measurement
 # For each measure: its standard error before anything is known of the patient, as a fixed part and a share of the
 # value; and its error for each litre of doubt from movement. They come from simulated people.
 _PRIORS = {
-    "fvc": (0.025, 0.026, 1.0), "fev1": (0.04, 0.02, 0.9), "fev1_fvc": (0.016, 0.0, 0.13), "pef": (0.55, 0.02, 4.0),
+    "fvc": (0.025, 0.026, 1.0), "fev1": (0.04, 0.02, 0.9), "fev1_fvc": (0.016, 0.0, 0.13), "pef": (0.42, 0.02, 4.0),
     "fef25": (0.16, 0.07, 3.5), "fef50": (0.1, 0.085, 2.5), "fef75": (0.06, 0.1, 1.0), "fef25_75": (0.04, 0.05, 1.3),
     "bev": (0.02, 0.2, 0.15), "fet": (0.15, 0.01, 1.0),
     "vc": (0.025, 0.024, 1.0), "ic": (0.025, 0.024, 1.0), "tv": (0.014, 0.017, 0.27), "erv": (0.027, 0.027, 0.6),

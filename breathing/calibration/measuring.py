@@ -15,7 +15,7 @@ from breathing.calibration.resampling import STEP_S
 from breathing.errors import Refusal
 from breathing.spirometry import Measurement, measure_curve
 from breathing.spirometry.curve import low_pass
-from breathing.spirometry.forced import is_forced
+from breathing.spirometry.forced import fades_like_a_blow, is_forced
 
 _FRONT_ALONE = (
     "The calibration is for two cameras, and this trial has only the front's view, so its intervals are wider. "
@@ -29,7 +29,8 @@ def estimate(method: str, model: dict[str, Any], effort: Effort) -> Measurement:
     """The method's own answer, with no judgement of how far to trust it."""
     curve, keypoints = METHODS[method].volume_curve(model, effort)
     # The effort is known to hold a blow. If this curve does not, movement has hidden it.
-    if effort.test == "fvc" and not is_forced(curve, (keypoints.full, keypoints.empty)):
+    blow = (keypoints.full, keypoints.empty)
+    if effort.test == "fvc" and not (is_forced(curve, blow) or fades_like_a_blow(curve, blow)):
         raise Refusal(MOVED_TOO_MUCH)
     return replace(measure_curve(curve, effort.test, keypoints, source="camera"), method=method)
 

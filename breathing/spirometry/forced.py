@@ -96,6 +96,11 @@ def is_forced(curve: Curve, limb: Limb, fast_per_s: float = 0.9) -> bool:
     return peak_per_s > fast_per_s or (rise_s < 0.3 and tail_ratio(curve, limb) > 1.4)
 
 
+def fades_like_a_blow(curve: Curve, limb: Limb) -> bool:
+    """Through very narrow airways a blow is slow, but its tail is still far longer than a gentle breath's."""
+    return tail_ratio(curve, limb) > 3 and forcefulness(curve, limb)[0] > 0.45
+
+
 def starts_at_full_flow(curve: Curve, limb: Limb) -> bool:
     """Whether the start of the breath moves faster than its middle. Noise hardly matters, as it uses no flow."""
     t5, t20, t45, t60 = (time_at_share(curve, limb, share) for share in (0.05, 0.2, 0.45, 0.6))

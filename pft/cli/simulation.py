@@ -74,10 +74,12 @@ def simulate(
 def study(
     movement: Movement = Movement.still,
     people: Annotated[int, typer.Option(min=1)] = 20,
-    first: Annotated[int, typer.Option(min=0, help="The first person. Those below 300 were used for tuning.")] = 300,
+    first: Annotated[int, typer.Option(min=0, help="The first person. Those below 320 were used for tuning.")] = 320,
     cameras: Cameras = 1,
     blows: Blows = None,
-    full_size: Annotated[bool, typer.Option(help="Film at 512 x 424 instead of 160 x 144, which is slower.")] = False,
+    full_size: Annotated[
+        bool, typer.Option("--full-size/--small", help="Film at a Kinect v2's 512 x 424, or faster at 160 x 144.")
+    ] = True,
     pdf: ValidationPdf = None,
     as_json: AsJson = False,
 ) -> None:

@@ -7,12 +7,13 @@ from breathing.calibration.surface import Surface
 
 # Each size is against the error of one pair's curve. They were set on simulated people.
 _POSTURE_MM = {
-    "leaning": 3, "perspective": 3, "hinging low": 1, "hinging high": 1, "bending": 0.7, "rounding": 4, "sliding": 1,
-    "hunching": 1, "nodding": 1.5, "shrugging": 1.5, "straightening": 0.8, "rising": 0.5, "arms": 3, "elbows": 0.3,
+    "leaning": 3, "perspective": 3, "hinging low": 0.55, "hinging high": 0.55, "bending": 0.5, "rounding": 3,
+    "sliding": 0.4, "hunching": 2, "nodding": 2.3, "shrugging": 1.5, "straightening": 0.8, "rising": 0.5, "arms": 3,
+    "elbows": 0.25,
 }  # fmt: skip
 _LUNGE = {"leaning": 1.0, "perspective": 0.5, "hinging low": 0.2, "sliding": 0.15}  # for each mm of a new one
 _USUAL_LEAN_MM = 11.0
-_PATCH_MM, _ARM_MM = 0.55, 0.17  # an arm is smooth, and no breath slides it under the cloth
+_PATCH_MM, _ARM_MM = 0.65, 0.17  # an arm is smooth, and no breath slides it under the cloth
 _CLOTH_SHARE, _CLOTH_REACH_M = 0.04, 0.05
 _MISPLACED_M = 0.015
 _UNEVEN_WEIGHT = 0.03
@@ -24,7 +25,7 @@ def doubts_mm2(effort: Effort, surface: Surface, known_lean_mm: float) -> np.nda
     The pairs teach what a lean of up to `known_lean_mm` looks like. Any more is taken to come from the hip.
     """
     breath_mm = _breath_mm(effort, surface) * surface.on_front
-    restless = 0.5 + 0.5 * (min(effort.lean_mm, known_lean_mm) / _USUAL_LEAN_MM) ** 2
+    restless = 0.35 + 0.5 * (min(effort.lean_mm, known_lean_mm) / _USUAL_LEAN_MM) ** 2
     lunge_mm = max(effort.lean_mm - known_lean_mm, 0)
     # The grid lands a little higher or lower on the body each time, and the breath too lies higher or lower.
     misplaced_mm = _MISPLACED_M * _gradient_down(surface, breath_mm)

@@ -7,10 +7,12 @@ import numpy as np
 from breathing.calibration.methods.corrections import blast_s, corrections_l
 from breathing.calibration.pairing import Pair
 from breathing.spirometry import Curve
+from breathing.spirometry.curve import low_pass
 
 # Each weight is against the mean square error of the pair's curve.
-_CAPACITY_WEIGHT, _QUIET_WEIGHT, _BLAST_WEIGHT = 0.1, 12.0, 1.0
+_CAPACITY_WEIGHT, _QUIET_WEIGHT, _BLAST_WEIGHT = 0.1, 8.0, 0.7
 _TYPED_WEIGHT, _TYPED_FEV1_WEIGHT = 0.3, 0.05
+_CURVE_HZ = 1.5
 _PATTERNS, _MOST_SHIFT_S = 6, 0.15
 
 
@@ -53,7 +55,9 @@ def products_of(pair: Pair) -> np.ndarray:
     # The blast is brief, but holds the flows, and the jolt that must not pass for them.
     blast = np.flatnonzero(np.abs(time_s - start_s - 0.1) < 0.3)
     steps = table[np.searchsorted(time_s, time_s[blast] + 0.09).clip(0, len(table) - 1)] - table[blast]
-    table = np.r_[rows, steps * np.sqrt(_BLAST_WEIGHT / max(len(steps), 1)), table / np.sqrt(max(len(table), 1))]
+    # Noise and rippling cloth hardly reach a volume, so they must not sway the weights as they would frame by frame.
+    slow = low_pass(table, float(np.median(np.diff(effort.traces.time_s))), _CURVE_HZ)
+    table = np.r_[rows, steps * np.sqrt(_BLAST_WEIGHT / max(len(steps), 1)), slow / np.sqrt(max(len(slow), 1))]
     return table.T @ table
 
 

@@ -15,6 +15,7 @@ from breathing.calibration.effort import Effort
 from breathing.calibration.methods.corrections import CORRECTIONS, corrections_l
 from breathing.calibration.methods.doubts import doubts_mm2
 from breathing.calibration.methods.equations import products_of
+from breathing.calibration.methods.peak_flow import peak_gain, with_peak_scaled
 from breathing.calibration.methods.trust import Trust
 from breathing.calibration.pairing import Pair
 from breathing.calibration.resampling import camera_curve
@@ -25,9 +26,9 @@ from breathing.spirometry.curve import low_pass
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
 
 _LEAST_SHARED = 0.6  # of the calibration's patches on each wall, which a new trial must show
-_CORRECTION_PENALTIES = (0.1, 0.001)
+_CORRECTION_PENALTIES = (0.2, 0.001)
 _CAUTIONS = np.array([0.1, 0.3, 1.0, 3.0])  # how heavily the doubts may count against the pairs
-_USUAL_CAUTION = {1: 1.5, 2: 0.3}  # by cameras
+_USUAL_CAUTION = {1: 1.5, 2: 0.15}  # by cameras
 _RIPPLE_MM, _RIPPLE_REACH_M, _RIPPLE_HZ = 2.5, 0.06, 1.0
 _MOST_ASTRAY_MM, _ARM_M = 7.0, 0.25
 
@@ -35,7 +36,7 @@ _MOST_ASTRAY_MM, _ARM_M = 7.0, 0.25
 class Patches:
     trust: ClassVar[Mapping[int, Trust]] = {
         1: Trust(volume_scale=1.0, flow_scale=1.0, lean_share=0.022, gap_share=0.1, most_doubt=0.1),
-        2: Trust(volume_scale=0.65, flow_scale=0.8, lean_share=0.007, gap_share=0.04, most_doubt=0.1),
+        2: Trust(volume_scale=0.65, flow_scale=0.8, lean_share=0.01, gap_share=0.04, most_doubt=0.1),
     }
 
     def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
@@ -56,11 +57,15 @@ class Patches:
         }
         # Noise and sway add to a curve's extremes, most on a blow's long plateau. A factor for each test undoes it.
         ratios: dict[str, list[float]] = {"fvc": [], "svc": []}
+        peaks = []
         for pair in pairs:
             curve, keypoints = self.volume_curve(model, pair.effort)
-            ratios[pair.effort.test].append(pair.reference.capacity_l / keypoints.capacity(curve))
+            ratios[pair.effort.test].append(ratio := pair.reference.capacity_l / keypoints.capacity(curve))
+            if pef := pair.reference.measures.get("pef"):
+                peaks.append(pef / (ratio * curve.part(keypoints.full, keypoints.empty).flow_l_s.max()))
         overall = fmean(ratios["fvc"] + ratios["svc"])
-        return model | {"gains": {test: fmean([*own, overall]) for test, own in ratios.items()}}
+        gains = {test: fmean([*own, overall]) for test, own in ratios.items()}
+        return model | {"gains": gains, "peak_gain": peak_gain(peaks)}
 
     def factors(self, pair: Pair) -> dict[str, str]:
         """For each mm of the trunk's mean swelling. The weights themselves are too many to read."""
@@ -88,6 +93,8 @@ class Patches:
         shapes = corrections_l(curve, effort.keypoints, effort.test, model["capacity_l"])
         litres = model["gains"].get(effort.test, 1.0) * (curve.exhaled_l + shapes @ weights[count:])
         curve = Curve.from_volume(curve.time_s, litres)
+        if effort.test == "fvc" and "peak_gain" in model:
+            curve = with_peak_scaled(curve, find_keypoints(curve, "fvc"), model["peak_gain"])
         return curve, find_keypoints(curve, effort.test)
 
 
