@@ -68,18 +68,18 @@ def test_a_lunge_that_the_calibration_never_saw_is_taken_out(tmp_path):
         assert measured.measures[key] == pytest.approx(shared.published("ats24-11")[key], abs=0.15)
 
 
-@pytest.mark.parametrize("gain", [0.75, 1, 1.3])
+@pytest.mark.parametrize("gain", [1, 1.1, 1.3])
 def test_a_peak_is_scaled_with_the_air_around_it(gain):
     truth = support.simulated(0, "fvc", 0).truth()
     curve = with_peak_scaled(truth.curve, find_keypoints(truth.curve, "fvc"), gain)
     scaled = measure_curve(curve, "fvc").measures
     assert np.sign(round(scaled["pef"] - truth.measures["pef"], 3)) == np.sign(gain - 1)
-    assert scaled["pef"] == pytest.approx(gain * truth.measures["pef"], rel=abs(gain - 1) / 2 + 1e-6)
+    assert scaled["pef"] == pytest.approx(gain * truth.measures["pef"], rel=(gain - 1) / 3 + 1e-6)
     assert (scaled["fvc"], scaled["fev1"]) == pytest.approx((truth.measures["fvc"], truth.measures["fev1"]), abs=0.02)
 
 
 def test_a_peak_gain_is_trusted_as_far_as_the_pairs_agree():
-    assert peak_gain([]) == 1
+    assert peak_gain([]) == peak_gain([0.8] * 3) == 1
     assert 1 < peak_gain([1.2]) < peak_gain([1.2] * 3) < 1.2
     assert 1 < peak_gain([1.0, 1.2, 1.44]) < peak_gain([1.2] * 3)
     assert peak_gain([60.0] * 3) == 1.3

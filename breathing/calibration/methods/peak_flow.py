@@ -1,4 +1,4 @@
-"""Thirty frames a second blunt a sharp peak of flow, and a jolt adds to a round one. Each patient has their own."""
+"""Thirty frames a second blunt a sharp peak of flow, by an amount that is the patient's own."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from breathing.spirometry import Curve
 from breathing.spirometry.keypoints import Keypoints
 
-_GAINS = (0.75, 1.3)
+_GAINS = (1.0, 1.3)  # lowering a peak would leave a notch or a plateau, which a physician would read as disease
 _BETWEEN_PEOPLE, _BETWEEN_BLOWS = 0.06, 0.05  # standard deviations of the gain
 _PEAK_S, _AROUND_S = 0.04, 0.2
 
