@@ -25,7 +25,7 @@ def test_from_an_empty_folder_to_the_pdf(page, composed, tmp_path):
     first, second, third = composed
     heard = []
     page.on("websocket", lambda socket: socket.on("framereceived", lambda text: heard.append(json.loads(text))))
-    with Server(tmp_path / "clinic") as server:
+    with Server(tmp_path / "clinic", "--camera", "none") as server:
         create_account(page, server)
         register(page, "Testová-Тест", "测试")
         start_session(page, (5, 1, 2026))
