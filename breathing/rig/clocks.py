@@ -51,10 +51,15 @@ def _least_of_each_stretch(values: np.ndarray) -> list[int]:
 
 
 def _line(time_s: np.ndarray, ahead_s: np.ndarray) -> Timing:
-    from scipy.stats import siegelslopes  # it would add a second to every server's start
-
     spans = len(time_s) > 3 and np.ptp(time_s) > _LEAST_SPAN_S
-    drift = float(np.clip(siegelslopes(ahead_s, time_s - time_s[0]).slope, -_MOST_DRIFT, _MOST_DRIFT)) if spans else 0.0
+    drift = float(np.clip(_median_slope(time_s, ahead_s), -_MOST_DRIFT, _MOST_DRIFT)) if spans else 0.0
     offsets_s = ahead_s - drift * time_s
     offset_s = float(np.median(offsets_s))
     return Timing(offset_s, drift, float(np.percentile(np.abs(offsets_s - offset_s), 80)))
+
+
+def _median_slope(time_s: np.ndarray, values: np.ndarray) -> float:
+    """Siegel's repeated median. Importing SciPy's would hold up the first result by a second."""
+    apart_s = np.subtract.outer(time_s, time_s)
+    slopes = np.subtract.outer(values, values) / np.where(apart_s == 0, np.nan, apart_s)
+    return float(np.median(np.nanmedian(slopes, axis=1)))
