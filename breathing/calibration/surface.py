@@ -173,7 +173,9 @@ def _wall(traces: Traces, obliquity: np.ndarray, shown: np.ndarray) -> Surface:
     patches_mm = traces.channels["patches_mm"][shown]  # a copy, changed in place: a long recording's is large
     patches_mm *= obliquity
     patches_mm[np.abs(patches_mm - _row_means(patches_mm).astype(np.float32)) > _COVERED_MM] = np.nan
-    raw = gaps_filled(np.c_[patches_mm.reshape(count, -1), traces.channels["shoulder_rise_mm"][shown]])
+    raw = np.c_[patches_mm.reshape(count, -1), traces.channels["shoulder_rise_mm"][shown]]
+    del patches_mm
+    raw = gaps_filled(raw)
     patches_mm = raw[:, :-1].reshape(count, ROWS, COLUMNS)
     usable = np.isfinite(patches_mm[0])
     if usable.any(axis=1).sum() < _FEWEST_ROWS or not usable[1:3].any():  # the shoulders are the reference

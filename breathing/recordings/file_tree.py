@@ -71,7 +71,8 @@ class FileTree:
 def open_tree(path: Path) -> Iterator[FileTree]:
     if path.is_dir():
         files = islice((file for file in path.rglob("*") if file.is_file()), MAX_FILES + 1)
-        yield _tree({file.relative_to(path).as_posix(): file for file in files}, lambda file: file.open("rb"), path)
+        names = (file.relative_to(path).as_posix() for file in files)  # far smaller than a Path for each frame
+        yield _tree({name: name for name in names}, lambda name: (path / name).open("rb"), path)
         return
     with _BoundedFile(io.FileIO(path)) as file, zipfile.ZipFile(file) as archive:
         file.most_bytes = None
