@@ -36,7 +36,7 @@ class _Visit:
 
 # Seed, given name, family name, sex, year of birth, visits.
 _PATIENTS = [
-    (1, "Steady", "Example", "M", 1971, [_Visit(190, ("fvc", "fvc", "svc"), True), _Visit(6, ("fvc", "svc"))]),
+    (1, "Steady", "Example", "M", 1971, [_Visit(190, ("fvc", "fvc", "svc"), True), _Visit(6, ("fvc", "fvc", "svc"))]),
     (
         3, "Declining", "Example", "F", 1958,
         [_Visit(370, ("fvc", "fvc"), True), _Visit(180, ("fvc",), False, 0.94, 0.85),
