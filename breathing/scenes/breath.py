@@ -42,7 +42,8 @@ class Breathing:
 
     def rate_per_min(self, start_s: float, end_s: float) -> float:
         """Breaths and parts of breaths, over the time."""
-        counts = np.interp([start_s, end_s], self.peaks_s, np.arange(len(self.peaks_s)))
+        peaks_s = np.r_[self.peaks_s[0] - self._lengths_s[0], self.peaks_s]  # the first may come after time zero
+        counts = np.interp([start_s, end_s], peaks_s, np.arange(len(peaks_s)))
         return float(60 * np.diff(counts)[0] / (end_s - start_s))
 
 

@@ -14,6 +14,7 @@ from breathing.frames import Frame, Recording
 from breathing.monitoring import Picture, analyse, live, open_video, read_input, start_reducer
 from breathing.recordings import image_sequence
 from breathing.scenes import bed_scene, seated_scene, shirt_scene
+from breathing.scenes.breath import Breathing
 
 SEATED = {"distance_m": 1.3, "size": (192, 160), "fps": 10}
 BED = {"distance_m": 2.5, "size": (160, 120), "fps": 10}
@@ -176,3 +177,8 @@ def test_a_bristol_recording_is_a_mirror_image(tmp_path):
     plain, bristol = (read_input(tmp_path / name, "kinres").snapshot for name in ("plain", "bristol"))
     assert np.array_equal(bristol, plain)
     assert not np.array_equal(bristol, plain[:, ::-1])
+
+
+def test_the_true_rate_of_even_breathing_is_its_pace_from_the_first_second():
+    rates = [Breathing(10, 70, seed, unevenness=0).rate_per_min(0, 30) for seed in range(30)]
+    assert rates == pytest.approx([10] * 30)
