@@ -8,7 +8,7 @@ from django.db.models import Q, QuerySet
 
 from patients.models import Patient
 from patients.models.patient import searchable
-from patients.records.search_index import holding
+from patients.records.search_index import holding, sort_key
 
 _DATE_FORMATS = ("%d %B %Y", "%d %b %Y", "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y")
 
@@ -17,11 +17,12 @@ def find_patients(query: str) -> QuerySet[Patient]:
     """Those whose name and record number hold every word, or who were born on that date."""
     if not query:
         return Patient.objects.order_by("-active_at")
-    matches = holding(searchable(query.replace(",", " ").replace("\0", "")).split()[:8])
+    words = searchable(query.replace(",", " ").replace("\0", "")).split()[:8]
+    matches = holding(words)
     for date_format in _DATE_FORMATS:
         with suppress(ValueError):
             matches |= Q(birth_date=datetime.datetime.strptime(query, date_format).date())
-    return Patient.objects.filter(matches).order_by("search_text", "pk")
+    return Patient.objects.filter(matches).order_by(sort_key(words), "pk")
 
 
 def likely_duplicates(family_name: str, given_name: str, birth_date: datetime.date) -> list[Patient]:

@@ -9,8 +9,9 @@ import sqlite3
 from typing import Any
 
 from django.db import DatabaseError, connection, transaction
-from django.db.models import Q
+from django.db.models import Q, TextField, Value
 from django.db.models.expressions import RawSQL
+from django.db.models.functions import Concat
 
 _TABLE, _INDEX = "patients_patient", "patient_search"
 _ADD = f"INSERT INTO {_INDEX}(rowid, search_text) VALUES (new.id, new.search_text);"
@@ -74,3 +75,9 @@ def holding(words: list[str]) -> Q:
         return matches
     phrases = " ".join('"' + trigram.replace('"', '""') + '"' for trigram in trigrams)
     return matches & Q(pk__in=RawSQL(f"SELECT rowid FROM {_INDEX} WHERE {_INDEX} MATCH %s", [phrases]))
+
+
+def sort_key(words: list[str]) -> Concat | str:
+    """By name. Where trigrams help, an expression keeps PostgreSQL from walking through all the names in order."""
+    indexed = connection.vendor == "postgresql" and any(len(word) >= 3 for word in words)
+    return Concat("search_text", Value(""), output_field=TextField()) if indexed else "search_text"
