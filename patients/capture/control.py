@@ -13,7 +13,7 @@ from django.utils import timezone
 
 from breathing.errors import Refusal
 from patients.capture import receiving
-from patients.models import Capture, Patient, Session, Station
+from patients.models import Calibration, Capture, Patient, Session, Station
 from patients.trials.submit import change_use
 
 HOLD = timedelta(seconds=6)
@@ -132,7 +132,7 @@ def orders_for(station: Station) -> dict[str, Any]:
     return {
         "type": "orders",
         "watched": station.held,
-        "seat": _typical(session.patient, "seat") if session else None,
+        "seat": _typical(session.patient.calibration(), "seat") if session else None,
         "side": "back" if station.is_back else "front",
         "background": station.rig.backgrounds[station.side] if station.rig else None,
         "capture": capture and {
@@ -157,16 +157,16 @@ def acted_by(capture: Capture) -> dict[str, int]:
     return {"person": int(seed[1]) if seed else 100 + patient.pk, "trial": capture.pk.int % 10**6}
 
 
-def _typical(patient: Patient, part: str) -> dict[str, float] | None:
+def _typical(calibration: Calibration | None, part: str) -> dict[str, float] | None:
     """The medians of some figures that the calibration keeps for each pair in use."""
-    calibration = patient.calibration()
     used = [review[part] for review in calibration.reviews if review["used"]] if calibration else []
     return {name: median(values[name] for values in used) for name in used[0]} if used else None
 
 
 def live_scale(patient: Patient) -> dict[str, Any]:
     """The live curves' scale, if they can have one, and what to say of it."""
-    calibration, scale = patient.calibration(), _typical(patient, "live")
+    calibration = patient.calibration()
+    scale = _typical(calibration, "live")
     if scale is None:
         return {"note": "Not calibrated: the curves show shape only."}
     if calibration and calibration.learned and calibration.learned.cameras == 2:

@@ -39,7 +39,8 @@ class Table:
 
     @property
     def main_rows(self) -> list[Row]:
-        return [row for row in self.rows if row not in self.minor_rows]
+        minor = self.minor_rows
+        return [row for row in self.rows if row not in minor]
 
     @property
     def has_changes(self) -> bool:

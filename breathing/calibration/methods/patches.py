@@ -93,8 +93,8 @@ class Patches:
         shapes = corrections_l(curve, effort.keypoints, effort.test, model["capacity_l"])
         litres = model["gains"].get(effort.test, 1.0) * (curve.exhaled_l + shapes @ weights[count:])
         curve = Curve.from_volume(curve.time_s, litres)
-        if effort.test == "fvc" and "peak_gain" in model:
-            curve = with_peak_scaled(curve, find_keypoints(curve, "fvc"), model["peak_gain"])
+        if effort.test == "fvc" and (gain := model.get("peak_gain", 1)) > 1:
+            curve = with_peak_scaled(curve, find_keypoints(curve, "fvc"), gain)
         return curve, find_keypoints(curve, effort.test)
 
 
