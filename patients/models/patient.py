@@ -73,7 +73,14 @@ class Patient(models.Model):
 
     @classmethod
     def with_record_number(cls, number: str) -> "Patient | None":
-        return cls.objects.alias(number=Lower("record_number")).filter(number=Lower(models.Value(number))).first()
+        holders = cls.objects.alias(number=Lower("record_number")).filter(number=Lower(models.Value(number)))
+        return holders.first() or cls.by_former_number().get(number.lower())
+
+    @classmethod
+    def by_former_number(cls) -> dict[str, "Patient"]:
+        """Each merged duplicate's record number, in lower case. It still belongs to the kept patient."""
+        kept = cls.objects.exclude(merged=[])
+        return {former["record_number"].lower(): patient for patient in kept for former in patient.merged}
 
     @property
     def name(self) -> str:

@@ -44,7 +44,8 @@ def both_recordings(request: HttpRequest, pk: int) -> StreamingHttpResponse:
     assert back.front and back.front.trial
     if not back.front.trial.recording:
         raise Http404
-    pieces = _zipped({"front": back.front.trial.recording, "back": back.recording}, rig_of(back.front))
+    # Opened before the response starts, while a damaged file can still be explained.
+    pieces = _zipped({"front": back.front.trial.recording.open(), "back": back.recording.open()}, rig_of(back.front))
 
     async def chunks() -> AsyncIterator[bytes]:  # under ASGI, a plain iterator would be read whole into memory
         while (piece := await sync_to_async(lambda: next(pieces, None))()) is not None:
@@ -73,7 +74,7 @@ def _zipped(recordings: dict[str, FieldFile], rig: dict) -> Iterator[bytes]:
     with zipfile.ZipFile(outbox := _Outbox(), "w") as archive:
         archive.writestr("rig.json", json.dumps(rig, indent=1))
         for side, recording in recordings.items():
-            with recording.open("rb"), archive.open(side + native.SUFFIX, "w", force_zip64=True) as member:
+            with recording, archive.open(side + native.SUFFIX, "w", force_zip64=True) as member:
                 for chunk in recording.chunks(_CHUNK_BYTES):
                     member.write(chunk)
                     yield outbox.take()

@@ -118,8 +118,7 @@ def chest_picture(request: HttpRequest, pk: int) -> HttpResponse:
 
 def download(request: HttpRequest, pk: int, field: str) -> StreamingHttpResponse:
     file: FieldFile = getattr(get_object_or_404(Trial, pk=pk), field)
-    if not file or not file.storage.exists(file.name or ""):
+    if not file:
         raise Http404
-
     name = f"trial-{pk}-{field.replace('_', '-')}{PurePath(file.name or '').suffix}"
     return streamed(file.storage.open(file.name or ""), name)
