@@ -24,15 +24,22 @@ def _stop_with_parent() -> None:
     os._exit(0)  # an unfinished job is picked up again at the next start
 
 
-def web(host: str, port: str) -> None:
+def _start() -> None:
+    from patients.storage import scratch
+
     start_django()
+    scratch.claim()
+
+
+def web(host: str, port: str) -> None:
+    _start()
     from pft.web import run_web
 
     run_web(host, int(port))
 
 
 def worker(lane: str, name: str) -> None:
-    start_django()
+    _start()
     from worker.tasks import work
 
     work(lane, name)
@@ -49,7 +56,7 @@ def station(url: str, folder: str, *cameras: str) -> None:
 
 
 def demo() -> None:
-    start_django()
+    _start()
     from pft.demo import add_demo_patients
 
     add_demo_patients()

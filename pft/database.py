@@ -18,6 +18,7 @@ from pft import startup
 Migration = tuple[str, str]  # an app, and a name
 _UPGRADE_LOCK = 0x706674
 _BACKUPS_KEPT = 2
+_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR", "XX", "42P01", "42703")  # or a lost table or column
 
 
 @contextmanager
@@ -35,12 +36,18 @@ def refusing_faults() -> Iterator[None]:
     try:
         yield
     except DatabaseError as error:
-        remedy = (
-            "Check DATABASE_URL, and that PostgreSQL is running."
-            if connection.vendor == "postgresql"
-            else "Check the free disk space. If the database is damaged, restore a backup into a new folder."
-        )
-        raise Refusal(f"The database cannot be used: {first_line(error)}. {remedy}") from error
+        raise Refusal(f"The database cannot be used: {first_line(error)}. {remedy(error)}") from error
+
+
+def remedy(error: Exception) -> str:
+    """A backup is advised only for damage: restoring over a sound database would lose the work done since."""
+    cause = error.__cause__ or error
+    code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None) or ""
+    if isinstance(error, UnicodeError) or code.startswith(_DAMAGE):
+        return "Restore a backup into a new folder."
+    if connection.vendor == "postgresql":
+        return "Check DATABASE_URL, that PostgreSQL is running, and its free disk space."
+    return "Check the free disk space and the data folder's permissions, then try again."
 
 
 def first_line(error: Exception) -> str:

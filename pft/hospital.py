@@ -2,6 +2,7 @@
 
 from breathing.errors import Refusal
 from breathing.version import __version__
+from patients.storage import scratch
 from pft import database, startup
 from pft.web import claim_port, run_web
 
@@ -13,7 +14,7 @@ def web(host: str, port: int) -> None:
         if not settings.REDIS_URL:
             raise Refusal("Separate web processes reach each other through Redis. Set REDIS_URL, or run “pft serve”.")
         database.must_be_current()
-    startup.spool_privately()
+    scratch.claim()
     port = claim_port(host, port)
     print(f"A web process is starting on {host} port {port}.", flush=True)
     startup.stop_signalled()  # uvicorn raises the signal again once it has stopped, and that is no failure
@@ -25,7 +26,6 @@ def worker(lanes: list[str]) -> None:
     database.must_exist()
     with database.opened():
         database.must_be_current()
-    startup.spool_privately()
     from pft.supervising import SWEEP_S, Workers
 
     workers = Workers(lanes)

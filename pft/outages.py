@@ -81,7 +81,7 @@ class RoomToStore:
     async def __call__(self, scope: Scope, receive: Callable, send: Callable) -> None:
         length = body_bytes(scope)
         # Twice its size: Django spools the body, then copies each file out of it.
-        if length > _FORM_BYTES and shutil.disk_usage(settings.FILE_UPLOAD_TEMP_DIR).free < 2 * length + RESERVE_BYTES:
+        if length > _FORM_BYTES and shutil.disk_usage(settings.INCOMING_DIR).free < 2 * length + RESERVE_BYTES:
             logger.error("An upload was refused, because the data folder's disk is full.")
             while (await receive()).get("more_body"):
                 pass

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shutil
 import socket
 import threading
 import time
@@ -73,10 +72,7 @@ def _prepare(folder: Path, demo: bool) -> None:
         )
         raise Refusal(f"{place} holds real patients, so the demo will not use it. Unset {variable}, or name a new one.")
     if connection.vendor == "sqlite":  # so no other host is at work
-        shutil.rmtree(settings.FILE_UPLOAD_TEMP_DIR, ignore_errors=True)
-        settings.FILE_UPLOAD_TEMP_DIR.mkdir(exist_ok=True)
         leases.release_all()
-    startup.spool_privately()
     if not settings.REDIS_URL:
         for leftover in ("broker.sqlite3", "broker.sqlite3-journal"):  # the job rows say what is still to do
             (folder / leftover).unlink(missing_ok=True)

@@ -3,7 +3,6 @@
 import os
 import secrets
 import signal
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -80,11 +79,6 @@ def start_django() -> None:
 
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "pft.settings")
     django.setup()
-
-
-def spool_privately() -> None:
-    """Django spools uploads in the system's temporary folder, and they show patients."""
-    os.environ["TMPDIR"] = tempfile.tempdir = str(data_folder() / "incoming")
 
 
 def manage(arguments: list[str]) -> None:

@@ -17,6 +17,7 @@ from django.db import Error as DatabaseError
 from django.db import connection
 
 from patients.models.operations import Chore, Lane, Worker
+from patients.storage import scratch
 from pft.database import first_line
 from worker import housekeeping, leases
 
@@ -133,6 +134,7 @@ class Workers:
             child.ask_to_stop()
         for child in children:
             child.wait()
+        scratch.drop_abandoned()
         with suppress(DatabaseError):  # the leases then run out instead
             for slot in self._slots:
                 leases.release_all(slot.name)

@@ -4,25 +4,27 @@ import logging
 import time
 from contextlib import suppress
 from datetime import timedelta
-from pathlib import Path
 
 from django.conf import settings
+from django.core.management import call_command
 from django.db import connection
 from django.db.models.functions import Now
 
+from patients.models import HeldFile
 from patients.models.operations import Chore, Worker
-from patients.privacy.retention import housekeep
+from patients.privacy import clock, retention
+from patients.storage import ownership, parts, scratch
 
 EVERY = timedelta(hours=1)
 _ABANDONED = timedelta(days=1)
-_UPGRADE_SETTLED = timedelta(days=30)  # a copy of the database still holds those erased since
+_UPGRADE_SETTLED = timedelta(days=30)
 logger = logging.getLogger(__name__)
 
 
 def keep_house() -> None:
     """Each step is tried whatever became of the others, and the status page names those that failed."""
     failed = []
-    for task, step in {"apply the retention period": housekeep, "remove leftovers": _drop_leftovers}.items():
+    for task, step in {"apply the retention period": _drop_old, "remove leftovers": _drop_leftovers}.items():
         try:
             step()
         except Exception:
@@ -33,14 +35,21 @@ def keep_house() -> None:
     connection.close()
 
 
-def _drop_leftovers() -> None:
-    Worker.objects.filter(seen_at__lt=Now() - _ABANDONED).delete()
-    _drop_older(settings.FILE_UPLOAD_TEMP_DIR, "*", _ABANDONED)
-    _drop_older(settings.UPGRADE_BACKUP_DIR, "before-*", _UPGRADE_SETTLED)
-
-
-def _drop_older(folder: Path, pattern: str, age: timedelta) -> None:
-    for path in folder.glob(pattern):
+def _drop_old() -> None:
+    """All that goes for good because of its age."""
+    if not clock.is_trusted():
+        return
+    retention.apply()
+    ownership.drop_unused()
+    for path in settings.UPGRADE_BACKUP_DIR.glob("before-*"):
         with suppress(FileNotFoundError):
-            if path.is_file() and time.time() - path.stat().st_mtime > age.total_seconds():
+            if time.time() - path.stat().st_mtime > _UPGRADE_SETTLED.total_seconds():
                 path.unlink()
+
+
+def _drop_leftovers() -> None:
+    HeldFile.drop_abandoned()
+    call_command("clearsessions")
+    Worker.objects.filter(seen_at__lt=Now() - _ABANDONED).delete()
+    parts.drop_abandoned()
+    scratch.drop_abandoned()

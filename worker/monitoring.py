@@ -12,7 +12,7 @@ from breathing.monitoring import MonitorTraces, analyse, read_input
 from breathing.report.monitoring_words import length_of
 from patients.models import Job
 from patients.models.monitoring import MonitoringResult, MonitoringSession
-from patients.monitoring.control import keep_file
+from patients.monitoring.control import NOTHING, keep_file, usable_traces
 from patients.monitoring.following import between, without_face
 from patients.monitoring.limits import ALWAYS_KEPT_S
 from patients.storage import local_path
@@ -21,7 +21,6 @@ from worker.leases import Report
 _LOOK_UP_S = 1.0
 _MISSED_S = 15
 _SHORT = "The camera gave nothing for {} at the start or end of the session. Repeat it if that time matters."
-_NOTHING = "Nothing was recorded. Check the camera, and start a new session."
 
 
 class _SupersededError(Exception):
@@ -43,11 +42,8 @@ def run_job(job: Job, report: Report) -> None:
 
 
 def _traces_of(session: MonitoringSession, job: Job, report: Report) -> MonitorTraces:
-    if session.traces:
-        with session.traces.open("rb") as file:
-            return MonitorTraces.from_bytes(file.read())
-    if session.source != session.Source.UPLOAD:
-        raise Refusal(session.problem or _NOTHING)
+    if traces := usable_traces(session):
+        return traces
     looked_s = time.monotonic()
 
     def progress(share: float) -> None:
@@ -72,7 +68,7 @@ def _measure(session: MonitoringSession, job: Job, traces: MonitorTraces) -> Non
     if session.limit_s is not None:  # a live session's traces count from Start, and its camera began a moment later
         traces = between(traces, to_s=session.limit_s)
         if not len(traces.time_s):
-            raise Refusal(_NOTHING)
+            raise Refusal(NOTHING)
         first_s = float(traces.time_s[0])
         missed_s = session.limit_s - float(traces.time_s[-1]) + first_s
         short = [_SHORT.format(length_of(missed_s))] * (missed_s > _MISSED_S and not session.problem)

@@ -15,7 +15,7 @@ from breathing.traces import Traces, front_alone, join_walls, read_traces
 from breathing.traces.joining import is_swapped
 from patients.capture.timing import back_to_front, rig_of
 from patients.models import Capture, Trial
-from patients.storage import local_path
+from patients.storage import DamagedFile, local_path
 
 _WARN_DOUBT_S, _MOST_DOUBT_S = 0.02, 0.1  # the thesis allowed a frame, 0.033 s
 _NETWORK = "Close other programs on the stations, and connect them by cable."
@@ -25,31 +25,44 @@ Progress = Callable[[float], None]
 
 def traces_for(trial: Trial, progress: Progress) -> Traces:
     """A capture's two walls are joined afresh each time, since its back may have arrived since the last."""
-    if capture := Capture.objects.filter(trial=trial).exclude(rig=None).first():
-        traces = _keep(trial, _captured(trial, capture, progress))
-    else:
-        traces = stored_traces(trial, progress)
+    traces = _made_again(trial, progress) if _with_two_cameras(trial) else stored_traces(trial, progress)
     trial.set(simulated=traces.simulated or bool(trial.rig and trial.rig.simulated))
     return traces
 
 
 def stored_traces(trial: Trial, progress: Progress = lambda share: None) -> Traces:
-    """Made from the recording if there are none yet, or none that this version can use."""
+    return _usable(trial.traces, trial.recording) or _made_again(trial, progress)
+
+
+def _with_two_cameras(trial: Trial) -> Capture | None:
+    return Capture.objects.filter(trial=trial).exclude(rig=None).first()
+
+
+def _usable(traces: FieldFile, recording: FieldFile) -> Traces | None:
+    """None if they are to be made from the recording: there are none yet, or they are damaged or too old."""
+    if not (traces or recording):
+        raise Refusal("The retention period has removed this trial's frames. Record it again.")
     try:
-        if trial.traces:
-            return trial.load_traces()
+        if traces:
+            with traces.storage.open(traces.name or "") as file:
+                return Traces.from_bytes(file.read())
     except Refusal:
-        if not trial.recording:
+        if not recording:
             raise
-    return _keep(trial, _uploaded(trial, progress))
+    return None
 
 
-def _keep(trial: Trial, traces: Traces) -> Traces:
-    earlier = trial.traces.name
-    trial.traces.save("traces.npz", ContentFile(traces.to_bytes()), save=False)
-    trial.set(traces=trial.traces.name)
+def _made_again(trial: Trial, progress: Progress) -> Traces:
+    capture = _with_two_cameras(trial)
+    return _keep(trial, _captured(trial, capture, progress) if capture else _uploaded(trial, progress))
+
+
+def _keep(owner: Trial | Capture, traces: Traces) -> Traces:
+    earlier = owner.traces.name
+    owner.traces.save("traces.npz", ContentFile(traces.to_bytes()), save=False)
+    owner.save(update_fields=["traces"])
     if earlier:
-        trial.traces.storage.delete(earlier)
+        owner.traces.storage.delete(earlier)
     return traces
 
 
@@ -68,6 +81,8 @@ def _captured(trial: Trial, capture: Capture, progress: Progress) -> Traces:
         return front_alone(front, late if capture.back.state in Capture.OPEN else capture.back.problem)
     try:
         back = _one_side(capture.back, capture.back.recording, progress)
+    except DamagedFile:
+        raise  # or a trial that was measured with both walls would quietly change
     except Refusal:
         return front_alone(front, capture.back.problem or "It saw no back. Use a stool, and keep its view clear.")
     timing = back_to_front(capture)
@@ -87,14 +102,10 @@ def _captured(trial: Trial, capture: Capture, progress: Progress) -> Traces:
 
 
 def _one_side(capture: Capture, recording: FieldFile, progress: Progress) -> Traces:
-    if not capture.traces:
-        with local_path(recording) as path:
-            traces = read_traces(path, progress)
-        capture.traces.save("traces.npz", ContentFile(traces.to_bytes()), save=False)  # they outlast the frames
-        capture.save(update_fields=["traces"])
+    if traces := _usable(capture.traces, recording):
         return traces
-    with capture.traces.open("rb") as file:
-        return Traces.from_bytes(file.read())
+    with local_path(recording) as path:
+        return _keep(capture, read_traces(path, progress))  # they outlast the frames
 
 
 def _checked_for_a_move(trial: Trial, traces: Traces) -> Traces:

@@ -13,6 +13,7 @@ from patients.downloads import written
 from patients.exchange.spreadsheets import CsvWriter
 from patients.fields import PastDateField
 from patients.models import AuditEntry, Patient
+from patients.privacy.holdings import keys_of
 
 _PAGE = 100
 _COLUMNS = ["at", "username", "address", "action", "what", "patient_number", "path"]
@@ -30,7 +31,7 @@ class SearchForm(forms.Form):
     def clean_patient(self) -> list[int]:
         number = self.cleaned_data["patient"]
         if found := number and Patient.with_record_number(number):
-            return [found.pk, *(former["key"] for former in found.merged)]
+            return keys_of(found)
         if number.startswith("#") and number[1:].isdecimal() and len(number) < 18:
             return [int(number[1:])]
         if number:
@@ -67,6 +68,7 @@ def audit(request: HttpRequest) -> HttpResponseBase:
     entries = form.entries().filter(pk__lt=before) if before.isdecimal() and len(before) < 18 else form.entries()
     shown = list(entries[: _PAGE + 1])
     numbers = dict(Patient.objects.filter(pk__in={e.patient_number for e in shown}).values_list("pk", "record_number"))
+    numbers |= {key: kept.record_number for kept in Patient.objects.exclude(merged=[]) for key in keys_of(kept)}
     rows = [(entry, numbers.get(entry.patient_number or 0)) for entry in shown[:_PAGE]]
     older = shown[_PAGE - 1].pk if len(shown) > _PAGE else None
     return render(request, "audit/audit.html", {"form": form, "entries": rows, "older": older})

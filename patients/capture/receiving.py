@@ -2,10 +2,8 @@
 
 import hashlib
 import os
-from pathlib import Path
 from typing import Any
 
-from django.conf import settings
 from django.core.files.base import ContentFile, File
 from django.db import transaction
 from django.db.models import Q
@@ -13,6 +11,7 @@ from django.db.models import Q
 from breathing.recordings import native
 from breathing.version import __version__
 from patients.models import Capture, Trial
+from patients.storage.parts import part_path
 from patients.trials.submit import add_trial, analyse_again
 
 _NO_FRAMES = "The station recorded no frames. Check its camera, and start again."
@@ -23,11 +22,6 @@ class _Received(File):
 
     def temporary_file_path(self) -> str:
         return self.file.name  # type: ignore[union-attr]
-
-
-def part_path(capture: Capture) -> Path:
-    (folder := settings.DATA_DIR / "captures").mkdir(exist_ok=True)
-    return folder / f"{capture.pk}{native.SUFFIX}"
 
 
 @transaction.atomic

@@ -13,6 +13,7 @@ from asgiref.sync import sync_to_async
 from channels.db import database_sync_to_async
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from patients.capture import control, receiving
@@ -29,6 +30,10 @@ _BACK_PATIENCE_S = 6
 def token_hash_in(scope: dict[str, Any]) -> str | None:
     scheme, _, token = dict(scope["headers"]).get(b"authorization", b"").decode("latin-1").partition(" ")
     return hash_of(token) if scheme == "Bearer" and len(token) >= 32 else None
+
+
+def paired_station(scope: dict[str, Any]) -> QuerySet[Station]:
+    return Station.objects.filter(token_hash=token_hash_in(scope) or "").exclude(paired_at=None)
 
 
 async def clock_socket(scope: dict[str, Any], receive: Callable, send: Callable) -> None:
@@ -154,18 +159,18 @@ class UploadSocket(AsyncWebsocketConsumer):
     _checked_s = 0.0
 
     def _captures(self) -> Any:
-        mine = Capture.objects.filter(station__token_hash=token_hash_in(self.scope) or "").exclude(
-            station__paired_at=None
+        return Capture.objects.filter(
+            station__in=paired_station(self.scope), pk=self.scope["url_route"]["kwargs"]["pk"]
         )
-        return mine.filter(pk=self.scope["url_route"]["kwargs"]["pk"])
 
     async def connect(self) -> None:
         self._capture = await self._captures().afirst()
-        if self._capture is None:
+        others = Capture.objects.filter(pk=self.scope["url_route"]["kwargs"]["pk"])
+        if self._capture is None and (await others.aexists() or not await paired_station(self.scope).aexists()):
             return await self.close()
         await self.accept()
-        if self._capture.state not in Capture.OPEN:
-            return await self.send(json.dumps({"done": True}))
+        if self._capture is None or self._capture.state not in Capture.OPEN:
+            return await self.send(json.dumps({"done": True}))  # so the station deletes it, as for an erased patient
         path = receiving.part_path(self._capture)
         path.touch(mode=0o600)
         # Written at its own position, not appended, so that a socket that has not yet noticed its end does no harm.

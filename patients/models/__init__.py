@@ -12,6 +12,7 @@ from patients.models.rig import Rig
 from patients.models.staff import Staff
 from patients.models.standing import Standing
 from patients.models.station import Capture, Station
+from patients.models.stored_file import StoredFile
 from patients.models.trial import Trial
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "Staff",
     "Standing",
     "Station",
+    "StoredFile",
     "Trial",
     "ValidationRun",
 ]

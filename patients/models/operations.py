@@ -30,7 +30,7 @@ class Worker(models.Model):
 class Chore(models.Model):
     """When something that recurs was last done, by whichever host."""
 
-    BACKUP, HOUSEKEEPING = "backup", "housekeeping"
+    BACKUP, HOUSEKEEPING, RETENTION, CLOCK_JUMP = "backup", "housekeeping", "retention", "clock jump"
 
     name = models.CharField(max_length=20, primary_key=True)
     done_at = models.DateTimeField()
@@ -41,6 +41,7 @@ class Chore(models.Model):
 
     @classmethod
     def take_turn(cls, name: str, every: timedelta) -> bool:
-        """True for one caller in each period."""
+        """True for one caller in each period, and at once if the clock has been put back."""
         _, first = cls.objects.get_or_create(name=name, defaults={"done_at": Now()})
-        return first or bool(cls.objects.filter(name=name, done_at__lt=Now() - every).update(done_at=Now()))
+        due = cls.objects.filter(name=name).exclude(done_at__range=(Now() - every, Now() + every))
+        return first or bool(due.update(done_at=Now()))

@@ -7,10 +7,13 @@ from django.db import transaction
 from django.utils import timezone
 
 from breathing.errors import Refusal
+from breathing.monitoring import MonitorTraces
 from patients.models import Job, Patient, Station
 from patients.models.monitoring import MonitoringSession
 
 State, Source = MonitoringSession.State, MonitoringSession.Source
+NOTHING = "Nothing was recorded. Check the camera, and start a new session."
+_NOT_KEPT = "This session's file was not kept, so it cannot be read again. Upload it again."
 _PATIENCE_S = 120
 _CUT_OFF = {
     Source.BROWSER: "The browser stopped sending pictures before the end. What came until then was kept.",
@@ -33,7 +36,7 @@ def add_upload(patient: Patient, recording: File, **details: Any) -> MonitoringS
             session.recording.delete(save=False)
             return earlier
         _add(session)
-        measure(session)
+        _queue(session)
     return session
 
 
@@ -112,7 +115,7 @@ def settle_all(patient: Patient) -> None:
 def end(session: MonitoringSession, problem: str = "") -> None:
     """A station that was cut off ends its session a second time, with fuller traces."""
     session.set(state=State.ENDED, problem=problem[:500], channel="")
-    measure(session)
+    _queue(session)
 
 
 def keep_file(session: MonitoringSession, field: str, file: File, **only_if: Any) -> bool:
@@ -129,14 +132,35 @@ def keep_file(session: MonitoringSession, field: str, file: File, **only_if: Any
     return bool(kept)
 
 
-@transaction.atomic
+def usable_traces(session: MonitoringSession) -> MonitorTraces | None:
+    """None if they are to be made from its uploaded file, as when they are lost or damaged."""
+    is_upload = session.source == Source.UPLOAD
+    try:
+        if not session.traces:
+            raise Refusal(_NOT_KEPT if is_upload else session.problem or NOTHING)
+        with session.traces.storage.open(session.traces.name or "") as file:
+            return MonitorTraces.from_bytes(file.read())
+    except Refusal:
+        if is_upload and session.recording:
+            return None
+        raise
+
+
 def measure(session: MonitoringSession, **reading: Any) -> None:
     """With a `method` or a `point`, the recording is read again. The earlier result is kept, superseded."""
+    # A result is not given up for one that cannot be made.
+    if session.result_id and (reading or not usable_traces(session)) and session.recording:
+        session.recording.storage.open(session.recording.name or "").close()
+    _queue(session, **reading)
+
+
+@transaction.atomic
+def _queue(session: MonitoringSession, **reading: Any) -> None:
     session = _locked(session)
     if reading and all(getattr(session, name) == value for name, value in reading.items()) and session.is_analysing:
         return
     if reading and not (session.source == Source.UPLOAD and session.recording):
-        raise Refusal("This session's file was not kept, so it cannot be read in another way. Upload it again.")
+        raise Refusal(_NOT_KEPT)
     if reading and (name := session.traces.name):
         storage = session.traces.storage
         transaction.on_commit(lambda: storage.delete(name))

@@ -1,10 +1,8 @@
 """Gather what a monitoring result's page, PDF and CSV say of it."""
 
-import re
 from collections.abc import Iterator
 from copy import copy
 from datetime import datetime
-from pathlib import PurePath
 
 from django.utils import timezone
 from django.utils.dateformat import format as format_date
@@ -13,7 +11,7 @@ from breathing.report.monitoring_pdf import MonitoringReport
 from breathing.report.monitoring_words import SessionClock, length_of, method_label
 from patients.calibrations.standing import changes_since, failed_check
 from patients.exchange.spreadsheets import Record
-from patients.models.monitoring import MonitoringResult, MonitoringSession
+from patients.models.monitoring import MonitoringResult
 from patients.reports.documents import sheets_for
 
 _CSV_VERSION = 1
@@ -86,10 +84,3 @@ def breaths_of(result: MonitoringResult) -> Iterator[Record]:
             low_l, high_l = (end * breath.volume_l / tidal_l for end in found.intervals["tidal_volume_l"])
             record |= {"camera_volume_l": breath.volume_l, "camera_volume_low_l": low_l, "camera_volume_high_l": high_l}
         yield record
-
-
-def suffix_of(session: MonitoringSession) -> str:
-    if session.source == session.Source.STATION:
-        return ".pftr" if session.kind == session.Kind.DEPTH else ".mkv"
-    suffix = PurePath(session.recording_name).suffix.lower()
-    return suffix if re.fullmatch(r"\.[a-z0-9]{2,4}", suffix) else ""

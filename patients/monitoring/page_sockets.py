@@ -16,7 +16,7 @@ from django.utils import timezone
 from PIL import Image
 
 from breathing.errors import Refusal
-from breathing.monitoring import MonitorTraces, Picture
+from breathing.monitoring import Picture
 from patients.models.monitoring import MonitoringSession
 from patients.monitoring import control
 from patients.monitoring.following import Follower
@@ -92,10 +92,10 @@ class CameraSocket(StaffSocket):
         if not mine.update(channel=self.channel_name, heard_at=timezone.now()):
             return None
         self._session = mine.get()
-        if not self._session.traces:
+        try:
+            return Follower(self._session.method, control.usable_traces(self._session))
+        except Refusal:  # there is no checkpoint yet, or it is lost, and the result will say how much is missing
             return Follower(self._session.method)
-        with self._session.traces.open("rb") as file:
-            return Follower(self._session.method, MonitorTraces.from_bytes(file.read()))
 
     def _goes_on(self) -> bool:
         mine = MonitoringSession.objects.filter(pk=self._session.pk, channel=self.channel_name)

@@ -86,4 +86,4 @@ def breaths(request: HttpRequest, pk: int) -> HttpResponse:
 
 def recording(request: HttpRequest, pk: int) -> StreamingHttpResponse:
     session = get_object_or_404(MonitoringSession.objects.exclude(recording=""), pk=pk)
-    return downloads.streamed(session.recording.open("rb"), f"monitoring-{pk}{documents.suffix_of(session)}")
+    return downloads.streamed(session.recording.open("rb"), f"monitoring-{pk}{downloads.suffix_of(session.recording)}")

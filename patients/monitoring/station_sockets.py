@@ -4,30 +4,27 @@ import hashlib
 import json
 import shutil
 import time
-from pathlib import Path
 from typing import Any, BinaryIO
 
 from asgiref.sync import sync_to_async
 from channels.db import database_sync_to_async
 from channels.generic.websocket import AsyncJsonWebsocketConsumer
-from django.conf import settings
 from django.core.files import File
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from patients.capture.station_sockets import token_hash_in
-from patients.models import Station
+from patients.capture.station_sockets import paired_station, token_hash_in
 from patients.models.monitoring import MonitoringSession
 from patients.monitoring import control
 from patients.monitoring.limits import MOST_BYTES
+from patients.storage.parts import monitoring_part_path
 
 _HEARD_EVERY_S = 2
 _SPARE_BYTES = 500_000_000
 
 
 def _sessions_of(scope: dict[str, Any]) -> QuerySet[MonitoringSession]:
-    mine = MonitoringSession.objects.filter(station__token_hash=token_hash_in(scope) or "")
-    return mine.exclude(station__paired_at=None)
+    return MonitoringSession.objects.filter(station__in=paired_station(scope))
 
 
 class OrdersSocket(AsyncJsonWebsocketConsumer):
@@ -62,7 +59,7 @@ class FileSocket(AsyncJsonWebsocketConsumer):
         route = self.scope["url_route"]["kwargs"]
         self._field = route["field"]
         self._mine = _sessions_of(self.scope).filter(submission=route["submission"])
-        paired = Station.objects.filter(token_hash=token_hash_in(self.scope) or "").exclude(paired_at=None)
+        paired = paired_station(self.scope)
         others = MonitoringSession.objects.filter(submission=route["submission"]).exclude(station__in=paired)
         allowed = self._field in MOST_BYTES and await paired.aexists() and not await others.aexists()
         await (self.accept() if allowed else self.close())
@@ -88,12 +85,11 @@ class FileSocket(AsyncJsonWebsocketConsumer):
         unwanted = self._bytes > MOST_BYTES[self._field]
         if session is None or unwanted or (self._field == "recording" and not session.keep_frames):
             return await self.send_json({"done": True})  # so that the station deletes it, as for an erased patient
-        (folder := settings.DATA_DIR / "monitoring").mkdir(exist_ok=True)
-        self._path: Path = folder / f"{session.submission}.{self._field}"
+        self._path = monitoring_part_path(session, self._field)
         self._path.touch(mode=0o600)
         if self._field == "traces":  # each checkpoint is a new file
             self._path.write_bytes(b"")
-        elif shutil.disk_usage(folder).free < 2 * self._bytes - self._path.stat().st_size + _SPARE_BYTES:
+        elif shutil.disk_usage(self._path.parent).free < 2 * self._bytes - self._path.stat().st_size + _SPARE_BYTES:
             return await self.close()  # storing them makes a second copy, and the clinic's disk must not fill
         self._file = self._path.open("r+b")
         await self.send_json({"done": False, "offset": self._file.seek(0, 2)})

@@ -3,29 +3,44 @@
 from django.conf import settings
 from django.db import connection, models, transaction
 
-from patients.capture.receiving import part_path
-from patients.models import Capture, Patient, ValidationRun
-from patients.privacy.holdings import Holdings, check_at_rest, files_of, holdings_of, pointing_at, rows_of
+from patients.models import HeldFile, Patient, StoredFile, ValidationRun
+from patients.privacy.holdings import Holdings, check_at_rest, holdings_of, keys_of, pointing_at, rows_of
 from patients.records import search_index
+from patients.staff.logins import forget_searches
+from patients.storage import names, ownership, parts, scratch, store
 
 
 def erase(patient: Patient) -> None:
+    """Files go before the commit: if one cannot be removed, its row is still there to try again."""
     with transaction.atomic():
-        Patient.objects.select_for_update().get(pk=patient.pk)
+        patient = Patient.objects.select_for_update().get(pk=patient.pk)
         check_at_rest(patient)
+        _register_strays(patient)
+        ownership.claim_files(patient)
         holdings = holdings_of(patient)
-        # Files first: if one cannot be removed, the records that name it are still there to try again.
-        for capture in Capture.objects.filter(session__patient=patient):
-            part_path(capture).unlink(missing_ok=True)
-        for submission in patient.monitoring_sessions.values_list("submission", flat=True):
-            for half_received in (settings.DATA_DIR / "monitoring").glob(f"{submission}.*"):
-                half_received.unlink()
-        for name, file in files_of(holdings).items():
-            file.storage.delete(name)
+        files = holdings.pop(StoredFile, set())
         if patient.calibrations.exists():  # a validation keeps each pair's values
             ValidationRun.objects.all().delete()
         _delete(holdings)
+        ownership.release(files)
+        _drop_what_may_mention_anybody()
     _forget_deleted_rows()
+
+
+def _register_strays(patient: Patient) -> None:
+    """A file that was stored within a transaction loses its row if that transaction is undone."""
+    found = names.listed(store(), keys_of(patient))
+    StoredFile.objects.bulk_create([StoredFile(name=name, patient=patient) for name in found], ignore_conflicts=True)
+
+
+def _drop_what_may_mention_anybody() -> None:
+    """None of these says whose details it holds, and none is a record."""
+    HeldFile.objects.all().delete()
+    forget_searches()
+    parts.drop_abandoned()
+    scratch.drop_abandoned()
+    for copy in settings.UPGRADE_BACKUP_DIR.glob("before-*"):
+        copy.unlink(missing_ok=True)
 
 
 def _delete(holdings: Holdings) -> None:

@@ -3,13 +3,17 @@
 from collections.abc import Iterator
 
 from django.db import models
-from django.db.models.fields.files import FieldFile
 
 from breathing.errors import Refusal
-from patients.models import Capture, MonitoringSession, Patient
+from patients.models import Capture, Job, MonitoringSession, Patient
 
 Holdings = dict[type[models.Model], set]
 _AT_A_TIME = 500
+
+
+def keys_of(patient: Patient) -> list[int]:
+    """Their own, and those of the duplicates that were merged into them."""
+    return [patient.pk, *(former["key"] for former in patient.merged)]
 
 
 def holdings_of(patient: Patient) -> Holdings:
@@ -42,18 +46,11 @@ def rows_of(model: type[models.Model], keys: set, field: str = "pk") -> Iterator
         yield model._base_manager.filter(**{f"{field}__in": ordered[first : first + _AT_A_TIME]})
 
 
-def files_of(holdings: Holdings) -> dict[str, FieldFile]:
-    """By name, since trials can share one."""
-    files: dict[str, FieldFile] = {}
-    for model, keys in holdings.items():
-        if names := [field.name for field in model._meta.fields if isinstance(field, models.FileField)]:
-            for rows in rows_of(model, keys):
-                files |= {file.name: file for row in rows for name in names if (file := getattr(row, name))}
-    return files
-
-
 def check_at_rest(patient: Patient) -> None:
+    """In a transaction. A queued job, or a camera that has fallen silent, moves or goes with the patient's records."""
     live = Capture.objects.filter(session__patient=patient, state__in=Capture.LIVE)
     watched = patient.monitoring_sessions.filter(state__in=MonitoringSession.LIVE)
-    if patient.jobs.unfinished().exists() or live.exists() or watched.exists():
-        raise Refusal(f"{patient.name} is being recorded or analysed now. Wait until that is over, then try again.")
+    if any(capture.station.online for capture in live) or any(session.is_heard for session in watched):
+        raise Refusal(f"{patient.name} is being recorded now. Stop the recording, then try again.")
+    if any(job.state == Job.State.RUNNING for job in patient.jobs.unfinished().select_for_update()):
+        raise Refusal(f"{patient.name} is being analysed now. Wait until that is over, then try again.")

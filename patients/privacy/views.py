@@ -7,14 +7,15 @@ from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from breathing.errors import Refusal
 from patients.audit import log
 from patients.downloads import written
 from patients.editing import EditForm
-from patients.models import Clinic, Patient, SignedReport, Trial
-from patients.privacy import erasure, merging, retention
+from patients.models import Capture, Clinic, Patient, SignedReport, Station, Trial
+from patients.privacy import clock, erasure, merging, retention
 from patients.privacy.export import write_patient_export
 from patients.records.search import likely_duplicates
 
@@ -63,12 +64,13 @@ def retention_period(request: HttpRequest) -> HttpResponse:
         form = _RetentionForm(request.POST or None, instance=Clinic.current(locked=True))
         if form.is_valid():
             days = form.save().retention_days
+            clock.trust()  # the form has just counted what today's date removes
             log.note(request, f"{days} days" if days else "for ever")
             messages.success(
                 request, "Saved. Frames past the period are removed within the hour." if days else "Saved."
             )
             return redirect("privacy")
-    return render(request, "privacy/retention.html", {"form": form})
+    return render(request, "privacy/retention.html", {"form": form, "today": timezone.localdate()})
 
 
 def _counted(patient: Patient) -> dict[str, Any]:
@@ -113,6 +115,7 @@ class _ConfirmForm(forms.Form):
 def erase_patient(request: HttpRequest, pk: int) -> HttpResponse:
     patient = get_object_or_404(Patient, pk=pk)
     form = _ConfirmForm(patient, request.POST or None, "Type their record number to confirm")
+    unsent = Station.objects.filter(captures__session__patient=patient, captures__state__in=Capture.OPEN).distinct()
     if form.is_valid():
         try:
             erasure.erase(patient)
@@ -122,7 +125,7 @@ def erase_patient(request: HttpRequest, pk: int) -> HttpResponse:
             log.note(request, action=log.Action.ERASED)
             messages.success(request, f"The patient is erased. The audit log knows them only as #{pk}.")
             return redirect("privacy")
-    return render(request, "privacy/erase.html", _counted(patient) | {"form": form})
+    return render(request, "privacy/erase.html", _counted(patient) | {"form": form, "unsent": unsent})
 
 
 def merge_patients(request: HttpRequest, pk: int, other: int) -> HttpResponse:

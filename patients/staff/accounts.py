@@ -6,7 +6,7 @@ from axes.models import AccessAttempt
 from django import forms
 from django.conf import settings
 from django.contrib import messages
-from django.contrib.auth import password_validation, update_session_auth_hash
+from django.contrib.auth import password_validation
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
@@ -16,6 +16,7 @@ from patients.audit import log
 from patients.editing import EditForm, editing
 from patients.models import Staff
 from patients.models.staff import ROLES
+from patients.staff.logins import log_out_elsewhere
 
 
 class AccountForm(EditForm, forms.ModelForm):
@@ -41,12 +42,14 @@ class AccountForm(EditForm, forms.ModelForm):
         }
         help_texts = {"username": "", "is_active": "", "sign_on_name": "As the hospital's sign-on knows them."}
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, is_own: bool, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if self.instance.pk:
             self.fields["username"].disabled = True  # the audit log knows people by it
             self.fields["new_password"].label = "Temporary password (optional)"
-        if not (self.instance.pk and TOTPDevice.objects.filter(user=self.instance, confirmed=True).exists()):
+        if is_own:  # or anybody at an administrator's open browser could take the account
+            del self.fields["new_password"]
+        if is_own or not (self.instance.pk and TOTPDevice.objects.filter(user=self.instance, confirmed=True).exists()):
             del self.fields["remove_codes"]
         if not settings.OIDC_ISSUER:
             del self.fields["sign_on_name"]
@@ -59,7 +62,8 @@ class AccountForm(EditForm, forms.ModelForm):
 
     def clean_new_password(self) -> str:
         if password := self.cleaned_data["new_password"]:
-            password_validation.validate_password(password, self.instance)
+            typed = {name: self.cleaned_data.get(name, "") for name in ("username", "first_name")}
+            password_validation.validate_password(password, Staff(**typed))
         elif not self.instance.pk and not self.cleaned_data.get("sign_on_name"):
             raise forms.ValidationError("Enter a temporary password.")
         return password
@@ -89,22 +93,22 @@ def accounts(request: HttpRequest) -> HttpResponse:
 
 def edit_account(request: HttpRequest, account: int | None = None) -> HttpResponse:
     with editing(request, Staff, account) as stored:
-        form = AccountForm(request.POST or None, instance=stored)
+        form = AccountForm(request.POST or None, instance=stored, is_own=(is_own := stored == request.user))
         if form.is_valid():
             _save(request, form)
             messages.success(request, "Account saved.")
             return redirect("staff")
-    return render(request, "staff/account.html", {"form": form, "editing": bool(account)})
+    return render(request, "staff/account.html", {"form": form, "editing": bool(account), "is_own": is_own})
 
 
 def _save(request: HttpRequest, form: AccountForm) -> None:
-    account, password = form.instance, form.cleaned_data["new_password"]
+    account, password = form.instance, form.cleaned_data.get("new_password")
     if password or not account.pk:
         account.set_password(password or None)
-        account.must_change_password = bool(password) and account != request.user
+        account.must_change_password = bool(password)
     form.save()
-    if account == request.user:
-        update_session_auth_hash(request, account)
+    if {"is_active", "sign_on_name"} & set(form.changed_data):  # or its old logins would come back with it
+        log_out_elsewhere(account, request.session.session_key)
     if form.cleaned_data.get("remove_codes"):
         TOTPDevice.objects.filter(user=account).delete()
     AccessAttempt.objects.filter(username=account.username).delete()  # saving unlocks it

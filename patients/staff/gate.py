@@ -12,6 +12,7 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import URLPattern, path
 
+from breathing.errors import Refusal
 from patients.audit import log
 from patients.models import Staff
 from patients.staff import idle
@@ -51,6 +52,10 @@ class Gate:
         if _on_a_temporary_password(user, request) and name not in _BEFORE_A_NEW_PASSWORD:
             return redirect("password")
         return None
+
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        """A refusal that no form shows, as of a damaged file, still gives its cause and remedy."""
+        return render(request, "refused.html", {"refusal": error}, status=409) if isinstance(error, Refusal) else None
 
 
 def _on_a_temporary_password(user: Staff, request: HttpRequest) -> bool:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from django.conf import settings
-from django.core.files.storage import FileSystemStorage, default_storage
+from django.core.files.storage import FileSystemStorage
 from django.db import Error as DatabaseError
 from django.db import connection
 from django.db.models import Count, Min, Q, QuerySet
@@ -13,6 +13,7 @@ from django.db.models.functions import Now
 
 from patients.models import Job
 from patients.models.operations import Lane, Worker
+from patients.storage import store
 
 RESERVE_BYTES = 50_000_000  # kept for the database, which uploads may not take
 _LOW_BYTES = 5_000_000_000
@@ -40,7 +41,7 @@ class Queue(NamedTuple):
 
 def disks() -> list[Disk]:
     folders = {"Data folder": settings.DATA_DIR}
-    if isinstance(default_storage, FileSystemStorage) and not settings.MEDIA_ROOT.is_relative_to(settings.DATA_DIR):
+    if isinstance(store(), FileSystemStorage) and not settings.MEDIA_ROOT.is_relative_to(settings.DATA_DIR):
         folders["Stored files"] = settings.MEDIA_ROOT
     usages = {label: shutil.disk_usage(folder) for label, folder in folders.items() if folder.exists()}
     return [Disk(label, usage.free, usage.total) for label, usage in usages.items()]
@@ -89,7 +90,7 @@ def redis_answers() -> bool:
 
 def storage_answers() -> bool:
     try:
-        default_storage.listdir("nothing-is-kept-here")
+        store().listdir("nothing-is-kept-here")
     except FileNotFoundError:
         return settings.MEDIA_ROOT.is_dir() or settings.MEDIA_ROOT.is_relative_to(settings.DATA_DIR)
     except OSError:

@@ -52,4 +52,6 @@ def _problems(queues: list[readings.Queue], disks: list[readings.Disk], chores: 
         yield "No backup has been made. Run “pft backup FILE” every day, and keep the file on another disk."
     elif timezone.now() - backup.done_at > _BACKUP_DUE:
         yield f"The last backup is over {_BACKUP_DUE.days} days old. Run “pft backup FILE” every day."
+    elif backup.done_at - timezone.now() > _BACKUP_DUE:
+        yield "The last backup is dated in the future. Check the server's clock, and run “pft backup FILE”."
     yield from (chore.problem for chore in chores.values() if chore.problem)

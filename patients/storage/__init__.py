@@ -6,24 +6,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePath
 
-from django.conf import settings
-from django.core.files.storage import FileSystemStorage
+from django.core.files.storage import FileSystemStorage, Storage, storages
 from django.db.models.fields.files import FieldFile
+
+from breathing.errors import Refusal
+
+
+class DamagedFile(Refusal):
+    """A stored file is missing, or does not match its checksum."""
+
+
+def store() -> Storage:
+    """The bare disk or bucket, for backups and checks. Records use the default storage, which keeps each file's row."""
+    return storages["store"]
 
 
 @contextmanager
 def local_path(file: FieldFile) -> Iterator[Path]:
     """For a reader that needs a path. Only read it, and only inside the block: it may be a temporary copy."""
-    if isinstance(file.storage, FileSystemStorage):
-        yield Path(file.path)
-        return
-    with tempfile.NamedTemporaryFile(
-        suffix=PurePath(file.name or "").suffix, dir=settings.FILE_UPLOAD_TEMP_DIR, delete=False
-    ) as copy:
-        path = Path(copy.name)
-    try:
-        with file.storage.open(file.name or "") as stored, path.open("wb") as out:
-            shutil.copyfileobj(stored, out)
-        yield path
-    finally:
-        path.unlink(missing_ok=True)
+    name = file.name or ""
+    with file.storage.open(name) as checked:
+        if isinstance(store(), FileSystemStorage):
+            yield Path(store().path(name))
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            with (path := Path(folder, PurePath(name).name)).open("wb") as copy:
+                shutil.copyfileobj(checked, copy)
+            yield path

@@ -1,12 +1,12 @@
 """Files on this computer's disk, or on a shared one."""
 
+import errno
 import os
 from pathlib import Path
 
+from django.conf import settings
 from django.core.files import File
 from django.core.files.storage import FileSystemStorage
-
-from patients.storage.checksums import Checksummed
 
 
 def flush(path: Path) -> None:
@@ -21,7 +21,16 @@ def flush(path: Path) -> None:
             os.close(folder)
 
 
-class DiskStorage(Checksummed, FileSystemStorage):
+class DiskStorage(FileSystemStorage):
+    def _open(self, name: str, mode: str = "rb") -> File:
+        try:
+            return super()._open(name, mode)  # type: ignore[misc]
+        except FileNotFoundError as error:
+            # An outage, which passes, must not be taken for the loss of every file.
+            if not (settings.MEDIA_ROOT.is_relative_to(settings.DATA_DIR) or any(settings.MEDIA_ROOT.glob("*"))):
+                raise OSError(errno.EREMOTE, "The shared disk is empty or not mounted") from error
+            raise
+
     def _save(self, name: str, content: File) -> str:
         try:
             name = super()._save(name, content)  # type: ignore[misc]

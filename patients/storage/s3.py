@@ -11,8 +11,6 @@ from botocore.exceptions import BotoCoreError, ClientError
 from django.core.files import File
 from storages.backends import s3
 
-from patients.storage.checksums import Checksummed
-
 _IN_MEMORY_BYTES = 8 << 20  # by default a whole recording would be
 
 
@@ -25,7 +23,7 @@ def _as_os_error() -> Iterator[None]:
         raise OSError(errno.EREMOTE, f"The S3 bucket cannot be used ({cause})") from error
 
 
-class S3Storage(Checksummed, s3.S3Storage):
+class S3Storage(s3.S3Storage):
     def __init__(self, **options: Any) -> None:
         patience = Config(connect_timeout=5, retries={"mode": "standard", "total_max_attempts": 3})
         super().__init__(max_memory_size=_IN_MEMORY_BYTES, file_overwrite=False, client_config=patience, **options)

@@ -10,6 +10,7 @@ from django.db.models import Max
 from django.utils import timezone
 
 from patients.models import Job, Patient, Session, Trial
+from patients.storage.ownership import drop_if_unused
 
 
 def add_trial(session: Session, test: str, **details: Any) -> Trial:
@@ -65,7 +66,7 @@ def add_other_blows(trial: Trial, count: int) -> None:
 
 def correct_trial(trial: Trial, *, spirometer_file: File | None, remove_reading: bool = False, **details: Any) -> None:
     """A new file or typed values replace the old reading. The results made from it are kept, superseded."""
-    was_a_pair = trial.is_pair
+    was_a_pair, earlier_file = trial.is_pair, trial.spirometer_file.name
     if spirometer_file:
         _attach(trial, "spirometer_file", spirometer_file)
     elif details["typed_values"] or remove_reading:
@@ -83,6 +84,7 @@ def correct_trial(trial: Trial, *, spirometer_file: File | None, remove_reading:
             mismatch="",
             pair_use=Trial.PairUse.IF_MATCHING,
         )
+        drop_if_unused(earlier_file)
         if was_a_pair and not trial.is_pair:
             Job.objects.create(patient=trial.session.patient)
         analyse_again(trial)

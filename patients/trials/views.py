@@ -1,5 +1,3 @@
-from pathlib import PurePath
-
 from django.conf import settings
 from django.contrib import messages
 from django.db.models.fields.files import FieldFile
@@ -14,7 +12,7 @@ from breathing.report.table import equations_named, row_for
 from breathing.spirometry import Measurement
 from breathing.spirometry.quality import not_assessed_words
 from patients.audit import log
-from patients.downloads import streamed
+from patients.downloads import streamed, suffix_of
 from patients.editing import editing
 from patients.models import Patient, Session, Trial
 from patients.reports.cautions import cautions_for
@@ -120,5 +118,4 @@ def download(request: HttpRequest, pk: int, field: str) -> StreamingHttpResponse
     file: FieldFile = getattr(get_object_or_404(Trial, pk=pk), field)
     if not file:
         raise Http404
-    name = f"trial-{pk}-{field.replace('_', '-')}{PurePath(file.name or '').suffix}"
-    return streamed(file.storage.open(file.name or ""), name)
+    return streamed(file.open("rb"), f"trial-{pk}-{field.replace('_', '-')}{suffix_of(file)}")

@@ -3,18 +3,21 @@
 import hashlib
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import timedelta
 
-from django.core.files.storage import default_storage
 from django.db import DatabaseError, connection
 from django.db.models import Exists, OuterRef
+from django.utils import timezone
 
 from breathing.errors import Refusal
-from patients.storage.checksums import CHUNK_BYTES, checksum_in, checksum_of
+from patients.storage import names, store
 from pft import database
 from pft.backup import tables
 
 _SETTLE_S = 0.5
+_IN_A_TRANSACTION = timedelta(minutes=10)  # for so long, a new file's row may not yet be committed
 _FROM_A_BACKUP = "Put it back from a backup."
 
 
@@ -40,12 +43,13 @@ def check(progress: Callable[[float], None] = lambda share: None) -> Findings:
             found.patients = tables.rows_of(models["patients_patient"]).count()
             found.trials = tables.rows_of(models["patients_trial"]).count()
             found.problems += _record_faults(models)
-            stored = list(tables.stored_files(models.values()))
-        found.recordings = len({one.name for one in stored if one.field == "recording"})
-        found.files = len({one.name for one in stored})
+            stored = tables.stored_files(models)
+        found.recordings, found.files = sum(one.field == "recording" for one in stored), len(stored)
         found.problems += _file_faults(stored, progress)
+        if tables.FILES in models:
+            found.problems += _unowned_files(models[tables.FILES])
     except (DatabaseError, UnicodeError) as error:
-        found.problems.append(f"The database cannot be read: {database.first_line(error)}. Restore a backup.")
+        found.problems.append(f"The database cannot be read: {database.first_line(error)}. {database.remedy(error)}")
     return found
 
 
@@ -88,11 +92,17 @@ def _file_faults(stored: list[tables.Stored], progress: Callable[[float], None])
     yield from (f"{one} {fault}" for one, fault in faulty if one.still_wanted())
 
 
+def _unowned_files(table: tables.Model) -> Iterator[str]:
+    for name in sorted(set(names.listed(store())) - set(tables.rows_of(table).values_list("name", flat=True))):
+        with suppress(FileNotFoundError):  # it has just been deleted
+            if timezone.now() - store().get_modified_time(name) > _IN_A_TRANSACTION:
+                yield f"The file {name} has no owner in this database. If the database is the right one, delete it."
+
+
 def _fault_in(name: str) -> str:
     try:
-        with default_storage.open(name) as file:
-            expected, is_empty = checksum_in(name), not file.read(1)
-            if expected != checksum_of(file.chunks(CHUNK_BYTES)) if expected else is_empty:
+        with store().open(name) as file:
+            if not names.matches(name, file.chunks(names.CHUNK_BYTES)):
                 return f"is cut short or changed. {_FROM_A_BACKUP}"
     except FileNotFoundError:
         return f"is missing. {_FROM_A_BACKUP}"

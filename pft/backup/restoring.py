@@ -12,12 +12,13 @@ from typing import Any
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
-from django.core.files.storage import default_storage
+from django.core.files import File
 from django.core.management import call_command
 from django.db import DataError, IntegrityError, connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 
 from breathing.errors import Refusal
+from patients.storage import store
 from pft import database, startup
 from pft.backup import archive, tables
 
@@ -110,7 +111,7 @@ class _Restore:
     def _must_have_empty_storage(self) -> None:
         def holds_a_file(folder: str) -> bool:
             with suppress(FileNotFoundError):
-                folders, files = default_storage.listdir(folder)
+                folders, files = store().listdir(folder)
                 return bool(files) or any(holds_a_file(f"{folder}{name}/") for name in set(folders) - _HARMLESS)
             return False
 
@@ -160,18 +161,18 @@ class _Restore:
             ) from error
 
     def _copy_files(self, models: dict[str, tables.Model]) -> None:
-        """Only those that a record names. The archive may also hold some that were erased while it was written."""
+        """Only those that the tables name. The archive may also hold some that were erased while it was written."""
         if self._with_files:
-            names = {stored.name for stored in tables.stored_files(models.values())} - set(self._manifest["missing"])
+            names = {stored.name for stored in tables.stored_files(models)} - set(self._manifest["missing"])
             for done, name in enumerate(sorted(names)):
                 self._progress(done / len(names))
                 with self._zip.open(archive.FILES + name) as member:
-                    default_storage.restore(name, member)  # type: ignore[attr-defined]
+                    store().save(name, File(member, name))
 
     def _undo(self) -> None:
         connection.close()
         for name in self._held:
-            default_storage.delete(name)
+            store().delete(name)
         for emptied in sorted(settings.MEDIA_ROOT.rglob("*/"), reverse=True) if self._with_files else []:
             with suppress(OSError):
                 emptied.rmdir()

@@ -16,10 +16,11 @@ from pft.database import Migration
 
 Model = Any  # a model as its migrations describe it, with none of today's methods or managers
 _BATCH = 200
+FILES = "patients_storedfile"
 
 
 class Stored(NamedTuple):
-    """A record's reference to a stored file."""
+    """A stored file, by a record that names it, or else by its own row."""
 
     model: Model
     field: str
@@ -27,6 +28,8 @@ class Stored(NamedTuple):
     name: str
 
     def __str__(self) -> str:
+        if self.model._meta.db_table == FILES:
+            return f"The stored file {self.name}"
         return f"The {self.field.replace('_', ' ')} of {self.model._meta.verbose_name} {self.pk} ({self.name})"
 
     def still_wanted(self) -> bool:
@@ -52,16 +55,20 @@ def _fields(model: Model) -> dict[str, models.Field]:
     return {field.column: field for field in model._meta.local_concrete_fields if not field.generated}
 
 
-def stored_files(tables: Iterable[Model]) -> Iterator[Stored]:
-    for model in tables:
+def stored_files(tables: dict[str, Model]) -> list[Stored]:
+    """Every one that a record names, which is all that release 0.1.0 knew, and every other whole one in their table."""
+    found: dict[str, Stored] = {}
+    for model in tables.values():
         for field in model._meta.local_concrete_fields:
             if isinstance(field, models.FileField):
-                # In batches, so that no read stays open while the files are gone through.
-                named = rows_of(model).filter(**{f"{field.name}__gt": ""}).values_list("pk", field.name)
-                batch = list(named[:_BATCH])
-                while batch:
-                    yield from (Stored(model, field.name, pk, name) for pk, name in batch)
-                    batch = list(named.filter(pk__gt=batch[-1][0])[:_BATCH])
+                found |= {one.name: one for one in _named(rows_of(model), field.name)}
+    for one in _named(rows_of(tables[FILES]).filter(whole=True), "name") if FILES in tables else []:
+        found.setdefault(one.name, one)
+    return list(found.values())
+
+
+def _named(rows: models.QuerySet, field: str) -> list[Stored]:
+    return [Stored(rows.model, field, pk, name) for pk, name in rows.values_list("pk", field) if name]
 
 
 @contextmanager

@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import IO, Any
 
 from django.conf import settings
-from django.core.files.storage import default_storage
 from django.db import connection
 from django.db.models.functions import Now
 from django.utils import timezone
 
 from breathing.errors import Refusal
 from breathing.version import __version__
-from patients.storage.checksums import CHUNK_BYTES, checksum_in, checksum_of
+from patients.storage import store
 from patients.storage.disk import flush
+from patients.storage.names import CHUNK_BYTES, matches
 from pft import database
 from pft.backup import archive, tables
 from pft.startup import SECRET_KEY_NAME
@@ -94,7 +94,7 @@ class _Writer:
         raise Refusal("Stored files kept being removed during the backup. Run it again in a few minutes.")
 
     def _wanted(self) -> list[tables.Stored]:
-        return list(tables.stored_files(self._models.values())) if self._with_files else []
+        return tables.stored_files(self._models) if self._with_files else []
 
     def _copy(self, wanted: list[tables.Stored]) -> set[str]:
         """Returns the names that could not be found."""
@@ -102,12 +102,12 @@ class _Writer:
         for done, name in enumerate(names):
             self._progress(done / len(names))
             try:
-                file = default_storage.open(name)
+                file = store().open(name)
             except FileNotFoundError:
                 missing.add(name)
                 continue
             with file, self._member(archive.FILES + name, zipfile.ZIP_STORED) as member:
-                if checksum_of(_passed_to(member, file.chunks(CHUNK_BYTES))) != checksum_in(name) and checksum_in(name):
+                if not matches(name, _passed_to(member, file.chunks(CHUNK_BYTES))):
                     self._damaged.add(name)
             self._copied.add(name)
         return missing

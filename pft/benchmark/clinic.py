@@ -81,9 +81,10 @@ def stored_pair() -> tuple[Path, dict[str, str]]:
 
     trial = simulate_trial(random_person(0), "fvc", 0, with_spirometer=True)
     native.write(trial.recording(), path := settings.DATA_DIR / f"replay{native.SUFFIX}")
+    folder, reading = f"patient-{new_session().patient_id}", ContentFile(trial.spirometer_csv())
     with path.open("rb") as file:
-        fields = {"recording": default_storage.save(path.name, file)}
-    return path, fields | {"spirometer_file": default_storage.save("pair.csv", ContentFile(trial.spirometer_csv()))}
+        fields = {"recording": default_storage.save(f"{folder}/{path.name}", file)}
+    return path, fields | {"spirometer_file": default_storage.save(f"{folder}/pair.csv", reading)}
 
 
 def queue_up(count: int, pair: dict[str, str]) -> None:

@@ -79,18 +79,19 @@ CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 
 MEDIA_ROOT = Path(env.str("PFT_FILES_DIR", default="") or DATA_DIR / "files").expanduser().resolve()
 STORAGES: dict[str, Any] = {
-    "default": {"BACKEND": "patients.storage.disk.DiskStorage"},
+    "default": {"BACKEND": "patients.storage.owned.OwnedStorage"},
+    "store": {"BACKEND": "patients.storage.disk.DiskStorage"},
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 if _bucket := urlsplit(_address("PFT_S3_URL", "s3://bucket/folder", "s3")).netloc:
     _needs("PFT_S3_URL", "s3", "storages", "boto3")
     _place = {"bucket_name": _bucket, "location": urlsplit(env.str("PFT_S3_URL")).path.strip("/")}
-    STORAGES["default"] = {"BACKEND": "patients.storage.s3.S3Storage", "OPTIONS": _place}
+    STORAGES["store"] = {"BACKEND": "patients.storage.s3.S3Storage", "OPTIONS": _place}
 elif env.str("PFT_FILES_DIR", default="") and not MEDIA_ROOT.is_dir():  # or files would pile up on this host alone
     raise Refusal(f"PFT_FILES_DIR names {MEDIA_ROOT}, which is not there. Mount the shared disk, or make the folder.")
 FILE_UPLOAD_PERMISSIONS, FILE_UPLOAD_DIRECTORY_PERMISSIONS = 0o600, 0o700
-FILE_UPLOAD_TEMP_DIR = DATA_DIR / "incoming"  # on the same disk, so that storing an upload is a rename
-FILE_UPLOAD_TEMP_DIR.mkdir(exist_ok=True)
+INCOMING_DIR = DATA_DIR / "incoming"  # on the same disk, so that storing an upload is a rename
+INCOMING_DIR.mkdir(exist_ok=True)
 
 # Only these may say which address a request came from, and that it came by HTTPS.
 TRUSTED_PROXIES = env.list("PFT_TRUSTED_PROXIES", default=[])

@@ -112,3 +112,8 @@ def test_a_full_disk(small_disk):
         assert set(ends) <= {("done", 1), ("failed", 0), ("failed", 1)} and not ask(unclear)
         assert json.loads(run("check", "--json", PFT_DATA_DIR=small_disk).stdout)["problems"] == []
         assert server.process.poll() is None
+
+    run("check", PFT_DATA_DIR=small_disk)  # the last to close the database removes its log, which the next must make
+    fill(small_disk, 0)
+    (problem,) = json.loads(run("check", "--json", PFT_DATA_DIR=small_disk).stdout)["problems"]
+    assert "free disk space" in problem and "backup" not in problem

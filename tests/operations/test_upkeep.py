@@ -3,13 +3,11 @@
 import asyncio
 import datetime
 import logging
-import os
 import sys
 
 import pytest
 from asgiref.sync import async_to_sync
 from django.core.files.base import ContentFile
-from django.core.files.storage import default_storage
 from django.db import connection
 from django.utils import timezone
 
@@ -19,7 +17,6 @@ from patients.models.operations import Chore, Worker
 from patients.paging import page_of
 from patients.records import search_index
 from patients.records.search import find_patients
-from patients.storage.checksums import checksum_in
 from patients.trials import progress
 from pft.backup.writing import back_up
 from pft.logs import Discreet
@@ -73,12 +70,6 @@ def test_pages_need_no_count(patients, django_assert_num_queries):
     assert page_of(rows, "3", 4) == first
 
 
-def test_a_stored_name_ends_in_its_checksum_even_when_the_name_is_taken():
-    names = [default_storage.save("twice.txt", ContentFile(b"abc")) for _ in range(2)]
-    assert names[0] != names[1]
-    assert set(map(checksum_in, names)) == {"ba7816bf8f01cfea414140de5dae2223"}  # FIPS 180-2's example
-
-
 def test_open_pages_share_one_look_at_the_jobs(add, patient, monkeypatch):
     trial, looks, look = add(fvc="3", work=False), [], progress._progress_of
     monkeypatch.setattr(progress, "_progress_of", lambda ids: looks.append(ids) or look(ids))
@@ -105,15 +96,13 @@ def test_the_status_page_says_what_is_wrong(client, django_user_model, patient, 
     assert "host-live-1" in page
 
 
-def test_housekeeping_applies_retention_and_removes_only_old_leftovers(session, settings):
+def test_housekeeping_applies_retention_and_forgets_its_last_failure(session):
     Clinic.objects.create(pk=1, retention_days=0)
     Trial(session=session, number=1, test="fvc").recording.save("a.zip", ContentFile(b"frames"))
-    old, fresh = (settings.FILE_UPLOAD_TEMP_DIR / name for name in ("old", "fresh"))
-    old.touch(), fresh.touch(), os.utime(old, (0, 0))
     Chore.objects.create(name=Chore.HOUSEKEEPING, done_at=timezone.now(), problem="It failed last time.")
     keep_house()
-    assert (Trial.objects.get().recording.name, old.exists(), fresh.exists()) == ("", False, True)
-    assert Chore.objects.get().problem == ""
+    assert Trial.objects.get().recording.name == ""
+    assert Chore.objects.get(name=Chore.HOUSEKEEPING).problem == ""
 
 
 def test_the_log_names_an_exception_but_quotes_no_value():

@@ -48,6 +48,26 @@ def test_an_administrator_adds_somebody_who_must_choose_a_password_and_can_be_di
     assert "new, now disabled" in AuditEntry.objects.filter(action="changed").last().what
 
 
+def test_enabling_an_account_again_does_not_revive_its_logins(nurse):
+    new, form = Staff.objects.create_user("new", password=PASSWORD), {"technician": "on"}
+    client, _ = log_in()
+    nurse.post(f"/staff/{new.pk}/", form | {"is_active": "on"})
+    assert is_in(client)
+    nurse.post(f"/staff/{new.pk}/", form)
+    nurse.post(f"/staff/{new.pk}/", form | {"is_active": "on"})
+    assert (is_in(client), is_in(log_in()[0]), is_in(nurse)) == (False, True, True)
+
+
+def test_a_temporary_password_is_neither_ones_own_nor_the_username(nurse):
+    me, form = Staff.objects.get(), {"administrator": "on", "is_active": "on"}
+    assert "new_password" not in nurse.get(f"/staff/{me.pk}/").text
+    nurse.post(f"/staff/{me.pk}/", form | {"new_password": PASSWORD})
+    assert not Staff.objects.get().check_password(PASSWORD)
+    form |= {"username": "wilhelmina.k", "new_password": "Wilhelmina.K"}
+    assert "too similar" in nurse.post("/staff/new/", form).text
+    assert "too similar" in nurse.post(f"/staff/{Staff.objects.create_user('wilhelmina.k').pk}/", form).text
+
+
 def test_the_last_administrator_stays_one(nurse):
     me = Staff.objects.get().pk
     assert "only administrator" in nurse.post(f"/staff/{me}/", {"physician": "on", "is_active": "on"}).text

@@ -141,18 +141,19 @@ async def opens(path, token=None):
 def test_a_token_opens_only_its_own_stations_sockets(station, session, client):
     upload = f"/ws/station/captures/{control.start_capture(station.pk, session, **KIND).pk}/"
     assert opens(upload, TOKEN)
+    Station.objects.create(token_hash=hash_of("x" * 40), paired_at=timezone.now())
     closed = [
         (upload, None),
         (upload, "x" * 40),
         ("/ws/station/", None),
         ("/ws/station/clock/", None),
-        (f"/ws/station/captures/{uuid.uuid4()}/", TOKEN),
+        (f"/ws/station/captures/{uuid.uuid4()}/", "y" * 40),
         (f"/ws/sessions/{session.pk}/stations/{station.pk}/", TOKEN),
         (f"/ws/patients/{session.patient_id}/progress/", TOKEN),
     ]
     assert [attempt for attempt in closed if opens(*attempt)] == []
     assert client.get("/", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 302
-    assert "Müller" not in str(control.orders_for(Station.objects.get()))
+    assert "Müller" not in str(control.orders_for(station))
     Station.objects.update(paired_at=None)
     assert not opens(upload, TOKEN)
     assert Capture.objects.get().state == "recording"

@@ -10,11 +10,12 @@ from django.core.files.storage import default_storage
 from django.db import connection
 from django.utils import timezone
 
-from patients.models import AuditEntry, Patient, Station, Trial
-from patients.privacy.retention import housekeep
+from patients.models import AuditEntry, Job, Patient, Station, StoredFile
+from patients.monitoring.control import start
 from tests import support
 from tests.patients.downloads import body
 from tests.patients.test_review import sign
+from worker.housekeeping import keep_house
 from worker.tasks import run_jobs
 
 
@@ -41,13 +42,15 @@ def other(db):
 
 def test_retention_removes_old_frames_and_keeps_traces_and_results(add, nurse, patient):
     old, recent = pair(add, 0), pair(add, 1)
-    Trial.objects.filter(pk=old.pk).update(created_at=timezone.now() - datetime.timedelta(31))
-    Trial.objects.filter(pk=recent.pk).update(created_at=timezone.now() - datetime.timedelta(29))
-    housekeep()
+    StoredFile.objects.filter(name__in=[old.recording.name, old.traces.name]).update(
+        created_at=timezone.now() - datetime.timedelta(31)
+    )
+    StoredFile.objects.filter(name=recent.recording.name).update(created_at=timezone.now() - datetime.timedelta(29))
+    keep_house()
     assert "removes 1 stored" in nurse.post("/privacy/retention/", {"retention_days": 30}).text
     nurse.post("/privacy/retention/", {"retention_days": 30, "agreed": "on"})
     assert default_storage.exists(old.recording.name)
-    housekeep()
+    keep_house()
     assert [default_storage.exists(file.name) for file in (old.recording, old.traces, recent.recording)] == [
         False,
         True,
@@ -64,7 +67,7 @@ def test_the_export_holds_all_of_one_patient_and_nothing_of_another(add, nurse, 
     add(fvc="3", to=other)
     sign(nurse, session)
     archive = zipfile.ZipFile(io.BytesIO(body(nurse.post(f"/patients/{patient.pk}/everything.zip"))))
-    assert archive.read(f"files/{trial.recording.name}") == support.recording_bytes(0, "fvc", 0)
+    assert archive.read(f"files/{trial.recording.name}.dat") == support.recording_bytes(0, "fvc", 0)
     assert (
         archive.read(f"reports/session-{session.pk}-version-1.pdf")
         == nurse.get(f"/sessions/{session.pk}/report.pdf").content
@@ -88,8 +91,9 @@ def test_erasure_leaves_nothing_of_one_patient_and_all_of_another(add, nurse, se
     url = f"/patients/{gone.pk}/erase/"
     assert "To go on, type Z-9" in nurse.post(url, {"record_number": "T-1"}).text
     add(fvc="3", to=other, work=False)
+    Job.objects.unfinished().update(state="running")
     assert "analysed now" in nurse.post(url, {"record_number": "Z-9"}).text
-    run_jobs()
+    Job.objects.unfinished().update(state="queued")
     assert nurse.post(url, {"record_number": "Z-9"}).status_code == 302
     assert counts() == before | {name: before[name] - 1 for name in ("Patient", "Session", "Standing")}
     assert not any(default_storage.exists(file.name) for file in (trial.recording, trial.traces, trial.spirometer_file))
@@ -114,3 +118,18 @@ def test_a_merge_moves_everything_and_calibrates_from_both(add, nurse, patient, 
     assert nurse.get(f"/sessions/{other.pk}/report-1.pdf").content == signed
     assert "Müller" in nurse.post("/search/", {"search": "z-9"}, follow=True).text
     assert "Signed" in nurse.post("/audit/", {"patient": "T-1"}, follow=True).text.partition("<tbody>")[2]
+    assert "Signed" in nurse.post("/audit/", {"patient": "z-9"}, follow=True).text.partition("<tbody>")[2]
+    assert nurse.post("/privacy/", {"record_number": "z-9"}).url == f"/patients/{patient.pk}/privacy/"
+    newcomer = {"record_number": "z-9", "family_name": "New", "sex": "M"}
+    assert "belongs to Müller" in nurse.post("/patients/new/", newcomer).text
+
+
+def test_only_a_camera_that_is_still_heard_holds_up_a_merge(nurse, patient, other):
+    url, form = f"/patients/{patient.pk}/merge/{other.patient_id}/", {"record_number": "Z-9"}
+    watched = start(other.patient, limit_s=3600)
+    station = Station.objects.create(name="Unplugged", token_hash="x")
+    other.captures.create(station=station, test="fvc", stage="pre", calibrating=False)
+    assert "being recorded now" in nurse.post(url, form).text
+    watched.set(heard_at=timezone.now() - datetime.timedelta(minutes=1))
+    assert nurse.post(url, form).status_code == 302
+    assert patient.monitoring_sessions.get() == watched

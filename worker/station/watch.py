@@ -153,7 +153,12 @@ class Watch:
             _write(self.order_path, json.dumps({**self.order, "version": _VERSION}).encode())
 
     def remove(self) -> None:
-        for path in (self.frames_path, self.traces_path, self.order_path):
+        for path in (
+            *self.order_path.parent.glob(f"{self.id}.*.part"),
+            self.frames_path,
+            self.traces_path,
+            self.order_path,
+        ):
             path.unlink(missing_ok=True)
 
 
