@@ -56,7 +56,9 @@ def flow_volume(shown: Sequence[Shown], most_height: float = _MAX_HEIGHT) -> Dra
 def volume_time(shown: Sequence[Shown], width: float = 98 * mm, height: float | None = None) -> Drawing:
     """The blow from a second before time zero, with the last one's FEV1 and FVC marked."""
     curves = _curves(shown)
-    longest_s = max(item.measurement.measures["fet"] or 0 for _, item in curves)
+    longest_s = max(
+        item.measurement.keypoints_s["end"] - item.measurement.keypoints_s["time_zero"] for _, item in curves
+    )
     x = even_axis("Time (s)", -1, max(6, longest_s), most_ticks=12)
     y = even_axis("Volume (L)", 0, max(3, *(item.measurement.capacity_l + 0.45 for _, item in curves)), step=1)
     plot = Plot(width, height or min(_POINTS_PER_L * y.high, _MAX_HEIGHT), x, y)

@@ -17,7 +17,7 @@ from breathing.spirometry.quality import not_assessed_words
 
 DRAFT = "DRAFT: not signed"
 _MAIN_ROWS = ("fvc", "fev1", "fev1_fvc", "fet")
-_FLOW_ROWS = ("pef", "fef25", "fef50", "fef75", "fef25_75", "bev")
+_FLOW_ROWS = ("pef", "fef25", "fef50", "fef75", "fef25_75", "bev", "fev075", "fev6", "fivc")
 _SLOW_ROWS = ("vc", "ic", "tv", "erv")
 _LEAST_GRAPH, _MOST_GRAPH, _SLOW_GRAPH = 28 * mm, 90 * mm, 24 * mm
 _FLOWS = SMALL.clone("flows", textColor=plot.INK)

@@ -21,6 +21,7 @@ _NAMES = {
     "fvc": "FVC FVCEX FVCE CVF", "fev1": "FEV1 FEV10 VEMS VEF1", "pef": "PEF PEFR DEP",
     "fef25": "FEF25 MEF75", "fef50": "FEF50 MEF50", "fef75": "FEF75 MEF25",
     "fef25_75": "FEF2575 MMEF MEF2575 MMEF7525 MEF7525", "bev": "BEV EVOL VEXT", "fet": "FET",
+    "fev075": "FEV075 FEV75", "fev6": "FEV6 FEV60 VEF6", "fivc": "FIVC FVCIN",
     "vc": "VC SVC EVC VCEX IVC VCIN", "ic": "IC", "tv": "TV VT", "erv": "ERV",
 }  # fmt: skip
 _KEYS = {name: key for key, names in _NAMES.items() for name in names.split()}

@@ -1,16 +1,25 @@
 """The values that a set of trials reports. Adapted from ATS/ERS 2019."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
-from breathing.spirometry.grading import grade, judged_together, values_judged, what_is_missing
+from breathing.spirometry.grading import (
+    grade,
+    is_child,
+    judged_together,
+    unsafe_fall,
+    values_judged,
+    verdict_on,
+    what_is_missing,
+)
 from breathing.spirometry.measurement import Measurement
 from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import JUDGED, VERDICTS, over
 
 _LEAST_VC_OF_FVC = 0.85
-_CHOSEN_APART = ("fvc", "fev1", "fev1_fvc", "vc")
+# The largest of each is reported, whichever trial gave it. Each goes by the verdict on the value named beside it.
+_LARGEST = {"fvc": "fvc", "fev6": "fvc", "fivc": "fvc", "fev1": "fev1", "fev075": "fev1", "vc": "vc"}
 
 
 @dataclass(frozen=True)
@@ -36,40 +45,32 @@ class Best:
     slow: Measurement | None = None
     missing: dict[str, str] = field(default_factory=dict)  # by test: what a complete set still needs, or ""
     cautions: list[str] = field(default_factory=list)
+    unsafe: bool = False  # FEV1 has fallen so far that testing should stop
 
 
 def best_of(trials: Sequence[Measurement], age_years: float | None = None) -> Best:
     """Give the trials in the order they were done. A spirometer's values win, and never mix with the camera's."""
     trials = judged_together(trials, age_years)
-    blows, slows = (_from_one_source([trial for trial in trials if trial.test == test]) for test in JUDGED)
+    by_test = {test: [trial for trial in trials if trial.test == test] for test in JUDGED}
+    blows, slows = map(_from_one_source, by_test.values())
     values = {}
-    for key, candidates in (("fvc", blows), ("fev1", blows), ("vc", slows)):
-        if fit := _fit_for([key], candidates):
+    for key, judged_as in _LARGEST.items():
+        fit = [trial for trial in _fit_for([judged_as], [*blows, *slows]) if trial.measures.get(key)]
+        if fit and (key != "fev075" or is_child(age_years)):
             values[key] = _reported(max(fit, key=lambda trial: trial.measures[key] or 0.0), key)
-    cautions = []
-    if larger := _larger_though_stopped_early(values.get("fvc"), blows):
-        cautions.append(
-            f"A blow that stopped early reached an FVC of {larger.capacity_l:.2f} L, well above the best acceptable "
-            f"one ({values['fvc'].value:.2f} L)."
-        )
-        if larger.source != "camera":  # stopping early cannot add volume, but a movement can
-            cautions[-1] += " The larger is reported."
-            values["fvc"] = _reported(larger, "fvc")
-    if "fvc" in values and "vc" in values and values["vc"].value < _LEAST_VC_OF_FVC * values["fvc"].value:
-        cautions.append("Slow VC is well below FVC, so the slow breath was probably not a full one. Repeat it.")
+    fall = unsafe_fall(by_test["fvc"])
     if "fvc" in values and "fev1" in values:
         # The best FEV1's own blow held at least that much, whatever the best acceptable FVC.
         fev1, fvc = values["fev1"], values["fvc"].value
         ratio = fev1.value / (fvc if fvc >= fev1.value else fev1.trial.capacity_l)
         values["fev1_fvc"] = _moved(fev1.trial, "fev1_fvc", min(1.0, ratio))
-    blow = max(_fit_for(["fvc", "fev1"], blows) or _fit_for(["fvc"], blows), key=_fvc_plus_fev1, default=None)
-    if larger and values["fvc"].trial is larger:
-        blow = larger
+    drawable = _fit_for(["fvc", "fev1"], blows) or _fit_for(["fvc"], blows) or _fit_for(["fev1"], blows)
+    blow = max(drawable, key=_fvc_plus_fev1, default=None)
     slow = values["vc"].trial if "vc" in values else None
     for trial in filter(None, (blow, slow)):
         if not trial.quality or trial.quality.worst != "unusable":  # a cough spoils the flows too
-            rest = [key for key, value in trial.measures.items() if value is not None and key not in _CHOSEN_APART]
-            values |= {key: _reported(trial, key) for key in rest}
+            rest = [key for key, value in trial.measures.items() if value is not None]
+            values |= {key: _reported(trial, key) for key in rest if key not in (*_LARGEST, "fev1_fvc")}
     if with_ic := [trial for trial in _fit_for(["vc"], slows) if trial.measures["ic"]]:
         values["ic"] = _moved(with_ic[0], "ic", fmean(trial.measures["ic"] or 0.0 for trial in with_ic))
     return Best(
@@ -86,14 +87,23 @@ def best_of(trials: Sequence[Measurement], age_years: float | None = None) -> Be
             for test, group in zip(JUDGED, (blows, slows), strict=True)
             if group and all(map(_is_graded, group))
         },
-        cautions,
+        list(filter(None, [fall, *_disagreements(values, blows)])),
+        bool(fall),
     )
 
 
-def _larger_though_stopped_early(best: Reported | None, blows: list[Measurement]) -> Measurement | None:
-    stopped = [b for b in blows if b.quality and b.quality.faults == ["early_stop"] and not b.quality.overruled]
-    largest = max(stopped, key=lambda blow: blow.capacity_l, default=None)
-    return largest if best and largest and over(largest.capacity_l - best.value, 0.15) else None
+def _disagreements(values: dict[str, Reported], blows: list[Measurement]) -> Iterator[str]:
+    """Signs that the best FVC or VC is not all that the lungs hold."""
+    if "fvc" not in values:
+        return
+    fvc = values["fvc"].value
+    usable_l = max((blow.capacity_l for blow in blows if verdict_on(blow, "fvc") == "usable"), default=0.0)
+    if over(usable_l - fvc, 0.15):
+        yield f"A blow with a fault reached an FVC of {usable_l:.2f} L, well above the best acceptable ({fvc:.2f} L)."
+    if "fev1" in values and over(values["fev1"].value, fvc + 0.005):
+        yield "The best FEV1 is above the best FVC, so that FVC is too low. FEV1/FVC is that of the FEV1's own blow."
+    if "vc" in values and values["vc"].value < _LEAST_VC_OF_FVC * fvc:
+        yield "Slow VC is well below FVC, so the slow breath was probably not a full one. Repeat it."
 
 
 def _is_graded(trial: Measurement) -> bool:
@@ -107,12 +117,12 @@ def _from_one_source(trials: list[Measurement]) -> list[Measurement]:
 
 
 def _fit_for(keys: list[str], trials: list[Measurement]) -> list[Measurement]:
-    """The acceptable trials, or else the usable ones. Values with no curve were accepted by whoever gave them."""
+    """The acceptable trials, or else the usable ones."""
     for allowed in (VERDICTS[:1], VERDICTS[:2]):
         fit = [
             trial
             for trial in trials
-            if all(trial.measures[key] and getattr(trial.quality, key, "acceptable") in allowed for key in keys)
+            if all(trial.measures.get(key) and verdict_on(trial, key) in allowed for key in keys)
         ]
         if fit:
             return fit

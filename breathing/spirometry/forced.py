@@ -10,6 +10,7 @@ from breathing.spirometry.measures import Measures
 
 PLATEAU_L = 0.025
 _BREATH_IN = 0.06  # of FVC
+_FULL_BREATH_IN = 0.7  # of FVC; a smaller one only returns to quiet breathing
 
 
 @dataclass(frozen=True)
@@ -17,9 +18,8 @@ class Blow:
     measures: Measures
     time_zero_s: float
     peak_flow_s: float
-    end_s: float
+    end_s: float  # of the breath out, with any plateau that was held
     last_second_l: float
-    breath_in_after_l: float  # FIVC
 
 
 def measure_blow(curve: Curve, keypoints: Keypoints) -> Blow:
@@ -34,9 +34,13 @@ def measure_blow(curve: Curve, keypoints: Keypoints) -> Blow:
     end_s, last_second_l = end_of_breath_out(curve, (keypoints.full, keypoints.empty), fvc)
     so_far_l = np.maximum.accumulate(volume_l)
 
-    # A trace that stops within the first second says nothing of FEV1. A blow that ends within it does.
-    fev1_known = curve.time_s[-1] >= time_zero_s + 1
-    fev1 = float(np.interp(time_zero_s + 1, blow.time_s, so_far_l)) if fev1_known else None
+    def out_by(seconds: float) -> float | None:
+        """A trace that stops within the first second says nothing of later volumes. A blow that ends within it does."""
+        known = curve.time_s[-1] >= time_zero_s + min(seconds, 1)
+        return float(np.interp(time_zero_s + seconds, blow.time_s, so_far_l)) if known else None
+
+    fev1 = out_by(1)
+    fivc = float(fvc - after_l[curve.time_s[keypoints.empty :] < end_s + 5].min())
     t25, t50, t75 = (time_at_share(curve, (keypoints.full, keypoints.empty), share) for share in (0.25, 0.5, 0.75))
     fef25, fef50, fef75 = np.interp([t25, t50, t75], blow.time_s, blow.flow_l_s).tolist()
     measures: Measures = {
@@ -49,11 +53,18 @@ def measure_blow(curve: Curve, keypoints: Keypoints) -> Blow:
         "fef75": fef75,
         "fef25_75": fvc / 2 / (t75 - t25),
         "bev": float(np.interp(time_zero_s, blow.time_s, volume_l)),
-        "fet": end_s - time_zero_s,
+        "fet": min(end_s, _plateau_s(blow.time_s, so_far_l)) - time_zero_s,
+        "fev075": out_by(0.75),
+        "fev6": out_by(6),
+        "fivc": fivc if fivc > _FULL_BREATH_IN * fvc else None,
     }
-    next_s = curve.time_s[keypoints.empty :] < end_s + 5
-    breath_in_after_l = float(fvc - after_l[next_s].min())
-    return Blow(measures, time_zero_s, float(blow.time_s[peak]), end_s, last_second_l, breath_in_after_l)
+    return Blow(measures, time_zero_s, float(blow.time_s[peak]), end_s, last_second_l)
+
+
+def _plateau_s(time_s: np.ndarray, so_far_l: np.ndarray) -> float:
+    """The end of the first still second. A pause that more air follows is no plateau."""
+    next_second_l = np.interp(time_s + 1, time_s, so_far_l) - so_far_l
+    return float(time_s[np.flatnonzero(next_second_l > PLATEAU_L).max(initial=-1) + 1] + 1)
 
 
 def end_of_breath_out(curve: Curve, limb: Limb, capacity_l: float) -> tuple[float, float]:

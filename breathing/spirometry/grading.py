@@ -8,9 +8,14 @@ from breathing.spirometry.measures import MEASURES, Test
 from breathing.spirometry.quality import JUDGED, Verdict, over
 
 WANTED, MOST_TRIALS = 3, 8
+_SAFE_SHARE = 0.8
 _COUNTS = {1: "One more good", 2: "Two more good", 3: "Three good"}
 
 Judged = Sequence[tuple[float | None, Verdict]]
+
+
+def is_child(age_years: float | None) -> bool:
+    return age_years is not None and age_years < 18
 
 
 def _is_young(age_years: float | None) -> bool:
@@ -24,24 +29,42 @@ def _gap_limits_l(largest_l: float, age_years: float | None) -> list[float]:
     return [0.15, 0.2, 0.25]
 
 
+def verdict_on(trial: Measurement, key: str) -> Verdict:
+    """Values with no curve were accepted by whoever gave them."""
+    return trial.quality.verdicts[key] if trial.quality else "acceptable"
+
+
 def judged_together(trials: Sequence[Measurement], age_years: float | None = None) -> list[Measurement]:
     """A blow with no plateau has still reached its end if it matches or beats the largest earlier FVC.
 
-    Give the trials in the order they were done. The camera's are compared apart from the spirometer's.
+    The first has no earlier one, so any later one will do. Give the trials in the order they were done. The
+    camera's are compared apart from the spirometer's.
     """
-    judged: list[Measurement] = []
-    largest_l: dict[bool, float] = {}
-    for trial in trials:
-        quality, by_camera = trial.quality, trial.source == "camera"
-        if quality and quality.fvc:
-            earlier_l = largest_l.get(by_camera)
-            repeats = earlier_l and not over(earlier_l - trial.capacity_l, _gap_limits_l(earlier_l, age_years)[0])
-            if repeats and "early_stop" in quality.faults:
-                trial = replace(trial, quality=quality.without_fault("early_stop"))
-            if quality.fvc != "unusable":
-                largest_l[by_camera] = max(trial.capacity_l, earlier_l or 0.0)
-        judged.append(trial)
+    judged = list(trials)
+    for by_camera in (False, True):
+        blows = [i for i, t in enumerate(trials) if t.test == "fvc" and (t.source == "camera") == by_camera]
+        sound = {i: trials[i].capacity_l for i in blows if verdict_on(trials[i], "fvc") != "unusable"}
+        for index in blows:
+            earlier = [fvc for i, fvc in sound.items() if i < index]
+            later = [fvc for i, fvc in sound.items() if i > index]
+            other_l, trial = max(earlier) if earlier else min(later, default=None), trials[index]
+            repeats = other_l and not over(other_l - trial.capacity_l, _gap_limits_l(other_l, age_years)[0])
+            if repeats and trial.quality and "early_stop" in trial.quality.faults:
+                judged[index] = replace(trial, quality=trial.quality.without_fault("early_stop"))
     return judged
+
+
+def unsafe_fall(blows: Sequence[Measurement]) -> str:
+    """Repeated blows can narrow the airways. Testing stops when an acceptable FEV1 is under 80% of the first."""
+    fev1s = [(fev1, verdict_on(blow, "fev1")) for blow in blows if (fev1 := blow.measures["fev1"])]
+    first_l = next((fev1 for fev1, verdict in fev1s if verdict != "unusable"), 0.0)
+    least_l = min(_acceptable(fev1s), default=first_l)
+    if not over(_SAFE_SHARE * first_l, least_l):
+        return ""
+    return (
+        f"FEV1 fell from {first_l:.2f} to {least_l:.2f} L during the test. Under {_SAFE_SHARE:.0%} of the first "
+        "blow's, testing should stop for safety, as the airways may be narrowing."
+    )
 
 
 def values_judged(trials: Sequence[Measurement], key: str) -> Judged:
@@ -83,7 +106,7 @@ def what_is_missing(trials: Sequence[Measurement], test: Test, age_years: float 
     more = max(WANTED - min(map(len, acceptable.values())), int(bool(gaps)))
     if more <= 0:
         return ""
-    if len(trials) >= MOST_TRIALS:
-        return " ".join([f"Stop here: {len(trials)} trials are as many as a patient should do.", *gaps])
+    if len(trials) >= MOST_TRIALS and not is_child(age_years):
+        return " ".join([f"Stop here: {len(trials)} trials are as many as an adult should do.", *gaps])
     noun = ("blow" if test == "fvc" else "slow breath") + "s" * (more > 1)
     return " ".join([f"{_COUNTS[more]} {noun} needed.", *gaps])

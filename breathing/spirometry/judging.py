@@ -17,7 +17,7 @@ _EXTRA_BREATH_WITHIN_S = 4
 
 
 def judge_blow(curve: Curve, keypoints: Keypoints, blow: Blow, source: Source) -> Quality:
-    fvc, bev, fet = (blow.measures[key] or 0.0 for key in ("fvc", "bev", "fet"))
+    fvc, bev, fet, fivc = (blow.measures[key] or 0.0 for key in ("fvc", "bev", "fet", "fivc"))
     limit_l, first_second_s = max(0.1, 0.05 * fvc), blow.time_zero_s + 1
     quality = Quality.clean("fvc", source)
     if over(bev, limit_l):
@@ -37,8 +37,8 @@ def judge_blow(curve: Curve, keypoints: Keypoints, blow: Blow, source: Source) -
             quality = quality.with_fault("cough")
     if over(blow.last_second_l, PLATEAU_L) and round(fet, 2) < _LONG_ENOUGH_S:
         quality = quality.with_fault("early_stop", _still_coming(blow.last_second_l))
-    if over(blow.breath_in_after_l - fvc, limit_l):
-        quality = quality.with_fault("not_full", f"by {blow.breath_in_after_l - fvc:.2f} L")
+    if over(fivc - fvc, limit_l):
+        quality = quality.with_fault("not_full", f"by {fivc - fvc:.2f} L")
     return quality
 
 

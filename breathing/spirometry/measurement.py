@@ -41,6 +41,7 @@ class Measurement:
     keypoints_s: dict[str, float] = field(default_factory=dict)
     method: str = ""
     simulated: bool = False
+    device_grade: str = ""  # the spirometer's own, of the whole test
 
     @property
     def capacity_l(self) -> float:
@@ -66,6 +67,7 @@ class Measurement:
     @classmethod
     def from_stored(cls, summary: Mapping[str, Any], curve: Mapping[str, Any] | None = None) -> Self:
         values: dict[str, Any] = dict(summary, quality=summary["quality"] and Quality(**summary["quality"]))
+        values["measures"] = no_measures(summary["test"]) | summary["measures"]  # an earlier release measured fewer
         for name in ("measures", "intervals"):  # a database may keep JSON's keys in an order of its own
             values[name] = {key: values[name][key] for key in MEASURES if key in values[name]}
         if curve:

@@ -82,7 +82,8 @@ class Quality:
     vc: Verdict | None = None
     faults: list[str] = field(default_factory=list)
     not_assessed: list[str] = field(default_factory=list)
-    overruled: str = ""  # the operator's reason, where the verdicts are theirs
+    overruled: str = ""  # the operator's reason, where some verdicts are theirs
+    ruled: list[str] = field(default_factory=list)  # the values whose verdicts those are
 
     @classmethod
     def clean(cls, test: Test, source: Source) -> Self:
@@ -121,14 +122,14 @@ class Quality:
 
     def without_fault(self, name: str) -> Self:
         kept = {other: reason for other, reason in zip(self.faults, self.reasons, strict=True) if other != name}
-        verdicts = {key: _worst(FAULTS[other].leaves.get(key, "acceptable") for other in kept) for key in self.verdicts}
-        verdicts = self.verdicts if self.overruled else verdicts
+        by_rule = [key for key in self.verdicts if key not in self.ruled]
+        verdicts = {key: _worst(FAULTS[other].leaves.get(key, "acceptable") for other in kept) for key in by_rule}
         return replace(self, reasons=list(kept.values()), faults=list(kept), **verdicts)  # type: ignore[arg-type]
 
     def with_verdicts(self, verdicts: Mapping[str, Verdict], why: str) -> Self:
         """The faults stay on record."""
         chosen = {key: verdict for key, verdict in verdicts.items() if key in self.verdicts}
-        return replace(self, overruled=why, **chosen) if chosen else self  # type: ignore[arg-type]
+        return replace(self, overruled=why, ruled=list(chosen), **chosen) if chosen else self  # type: ignore[arg-type]
 
 
 def _worst(verdicts: Iterable[Verdict]) -> Verdict:

@@ -18,7 +18,7 @@ from patients.review.signing import current_signed
 Resource = dict[str, Any]
 _LOINC, _UCUM = "http://loinc.org", "http://unitsofmeasure.org"
 _HL7 = "http://terminology.hl7.org/CodeSystem/"
-# Plain, before and after a bronchodilator. A blank has no code of its own, so the plain one stands in.
+# Plain, before and after a bronchodilator. A blank has no code of its own, so the plain one stands in, or words.
 _CODES = {
     "fvc": ("19870-5", "19877-0", "19875-4"),
     "fev1": ("20150-9", "20157-4", "20155-8"),
@@ -28,6 +28,9 @@ _CODES = {
     "fef50": ("65822-9", "", ""),
     "fef75": ("65823-7", "", ""),
     "fef25_75": ("19927-3", "69972-8", "69973-6"),
+    "fev6": ("65655-3", "", ""),
+    "fev075": ("", "", ""),
+    "fivc": ("", "", ""),
     "fet": ("65819-5", "", ""),
     "vc": ("19867-1", "81440-0", "81441-8"),
     "ic": ("19848-1", "", ""),
@@ -110,7 +113,8 @@ class _Bundle:
             if reported.interval:
                 low, high = (_quantity(scale * end, unit) for end in reported.interval)
                 content["component"] = [{"code": {"text": "95% interval"}, "valueRange": {"low": low, "high": high}}]
-            code, quantity = _coded(_LOINC, codes[stage] or codes[0], label), _quantity(scale * reported.value, unit)
+            code = _coded(_LOINC, codes[stage] or codes[0], label) if codes[0] else {"text": label}
+            quantity = _quantity(scale * reported.value, unit)
             references.append(
                 value := self.finding("Observation", code=code, valueQuantity=quantity, **origin, **content)
             )

@@ -20,7 +20,7 @@ from breathing.spirometry.quality import not_assessed_words
 from patients.models import Clinic, Result, Session, Trial
 from patients.reports.cautions import cautions_for, ruling_words
 
-_MINOR = ("pef", "fef25", "fef50", "fef75", "fef25_75", "bev", "fet")
+_MINOR = ("pef", "fef25", "fef50", "fef75", "fef25_75", "bev", "fet", "fev075", "fev6", "fivc")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -147,7 +148,56 @@ def values(*trials):
 @pytest.mark.parametrize(("fvc", "verdict"), [(4.2, "acceptable"), (3.85, "acceptable"), (3.849, "usable")])
 def test_a_blow_with_no_plateau_ends_by_repeating_an_earlier_one(fvc, verdict):
     first, second = judged_together([blow(4, 2, 7, "early_stop"), blow(fvc, 2, 7, "early_stop", "cough")])
-    assert (first.quality.fvc, second.quality.fvc, second.quality.fev1) == ("usable", verdict, "unusable")
+    assert (second.quality.fvc, second.quality.fev1) == (verdict, "unusable")
+    assert first.quality.fvc == ("usable" if fvc == 4.2 else "acceptable")
+
+
+def test_a_first_blow_with_no_plateau_is_confirmed_by_a_later_sound_one():
+    blows = [blow(fvc, 1.2, 4, "early_stop") for fvc in (2.10, 2.00, 1.98)]
+    assert (best_of(blows).grades["fvc"], values(*blows)["fvc"]) == ("A", 2.10)
+    for later in ([], [blow(2, 1.2, 4, "slow_start")], [blow(2, 1.2, source="camera")]):
+        assert judged_together([blows[0], *later])[0].quality.fvc == "usable"
+
+
+@pytest.mark.parametrize("verdict", ["acceptable", "usable", "unusable"])
+def test_a_ruling_on_fev1_leaves_fvc_to_the_rules(verdict):
+    first, *others = read_export(shared.data("spirometers/ndd-three-blows.xml"))
+    ruled = replace(first, quality=first.quality.with_verdicts({"fev1": verdict}, "Seen"))
+    assert values(ruled, *others)["fvc"] == pytest.approx(4.007, abs=0.002)
+
+
+def test_an_fvc_ruled_out_stays_out_and_a_lower_one_than_fev1_is_doubted():
+    first = blow(4, 3.3, 7, "early_stop")
+    best = best_of([replace(first, quality=first.quality.with_verdicts({"fvc": "unusable"}, "Seen")), blow(3.2, 2.8)])
+    assert (best.values["fvc"].value, best.values["fev1_fvc"].value) == (3.2, pytest.approx(3.3 / 4))
+    assert "that FVC is too low" in best.cautions[0]
+
+
+@pytest.mark.parametrize(
+    ("fev1s", "unsafe"), [([3.03, 2.48, 2.03], True), ([3, 2.4], False), ([3, 2.399, 3], True), ([2, 3, 2.1], False)]
+)
+def test_testing_stops_when_fev1_falls_under_four_fifths_of_the_first(fev1s, unsafe):
+    for blows in ([blow(4, fev1) for fev1 in fev1s], [typed_measurement("fvc", {"fvc": 4, "fev1": v}) for v in fev1s]):
+        best = best_of(blows)
+        assert best.unsafe == any("stop for safety" in caution for caution in best.cautions) == unsafe
+    assert not best_of([blow(4, 3), blow(4, 2, 7, "cough")]).unsafe
+
+
+def test_a_child_may_do_more_than_eight_blows():
+    assert best_of([blow(size) for size in (5, *[4] * 8)], 9).missing["fvc"].startswith("One more")
+
+
+def test_the_largest_timed_volumes_are_reported_and_fev075_only_for_a_child():
+    given = [{"fvc": 2, "fev1": 1.5, "fev075": 1.4, "fev6": 2}, {"fvc": 1.95, "fev1": 1.6, "fev075": 1.3, "fivc": 1.9}]
+    blows = [typed_measurement("fvc", one) for one in given]
+    assert [best_of(blows, 5).values[key].value for key in ("fev075", "fev6", "fivc")] == [1.4, 2, 1.9]
+    assert "fev075" not in best_of(blows, 40).values
+
+
+def test_a_result_stored_before_a_measure_existed_has_none_for_it():
+    stored = blow(4).summary()
+    del stored["device_grade"], stored["quality"]["ruled"]
+    assert Measurement.from_stored(stored).measures["fev6"] is None
 
 
 def test_best_values_come_from_different_acceptable_blows_and_never_from_both_sources():
@@ -163,10 +213,8 @@ def test_a_cough_gives_its_fvc_but_not_its_fev1_or_flows():
 def test_a_small_acceptable_blow_does_not_hide_a_larger_one_that_stopped_early():
     best = best_of([blow(4, 3.3, 7, "early_stop"), blow(3.2, 2.8)])
     assert (best.values["fvc"].value, best.values["fev1_fvc"].value) == (4, 3.3 / 4)
-    assert "stopped early" in best.cautions[0]
-    by_camera = best_of([blow(4, 3.3, 7, "early_stop", source="camera"), blow(3.2, 2.8, source="camera")])
-    assert (by_camera.values["fvc"].value, by_camera.values["fev1_fvc"].value) == (3.2, pytest.approx(3.3 / 4))
-    assert by_camera.cautions
+    best = best_of([blow(4, 3, 7, "extra_breath"), blow(3.2, 2.8)])
+    assert (best.values["fvc"].value, "reached an FVC of 4.00 L" in best.cautions[0]) == (3.2, True)
 
 
 def test_a_slow_vc_well_below_fvc_is_doubted():

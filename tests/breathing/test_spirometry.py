@@ -23,9 +23,11 @@ def test_a_blow_of_straight_lines():
     assert blow.measures == pytest.approx(
         {
             "fvc": 4, "fev1": 3.575, "fev1_fvc": 3.575 / 4, "pef": 8, "fef25": 8, "fef50": blow.measures["fef50"],
-            "fef75": 2, "fef25_75": 2 / (2.2 - 1.6125), "bev": 0.0975, "fet": 7 - zero_s,
+            "fef75": 2, "fef25_75": 2 / (2.2 - 1.6125), "bev": 0.0975, "fet": blow.measures["fet"],
+            "fev075": 3.075, "fev6": 4, "fivc": None,
         }
     )  # fmt: skip
+    assert blow.measures["fet"] == pytest.approx(4.375 + 1 - zero_s, abs=0.011)  # the last 25 mL start at 4.375 s
     assert 2 < blow.measures["fef50"] < 8  # at the corner
     assert blow.quality.verdicts == {"fvc": "acceptable", "fev1": "acceptable"}
 
@@ -50,7 +52,25 @@ def test_a_noisy_blow_through_very_narrow_airways_is_still_a_blow(seed):
 
 def test_a_wobble_on_the_plateau_is_not_the_end_of_the_blow():
     blow = measure_curve(through((0, 0), (0.5, 3), (3, 4), (3.3, 3.95), (4, 3.99), (6, 3.99), (7, 1)), "fvc")
-    assert (blow.measures["fet"], blow.quality.fvc) == (pytest.approx(6, abs=0.03), "acceptable")
+    assert (blow.keypoints_s["end"], blow.quality.fvc) == (pytest.approx(6, abs=0.03), "acceptable")
+
+
+@pytest.mark.parametrize(("held_s", "fet_s"), [(0.4, 3.4), (1, 3.95), (12, 3.95)])
+def test_fet_ends_with_the_plateaus_first_second_or_the_breath_in(held_s, fet_s):
+    # The last 25 mL start at 2.95 s.
+    blow = measure_curve(through((0, 0), (0.5, 2.75), (3, 4), (3 + held_s, 4), (4 + held_s, 0)), "fvc")
+    assert blow.measures["fet"] == pytest.approx(fet_s, abs=0.02)
+
+
+def test_a_pause_that_more_air_follows_does_not_end_fet():
+    blow = measure_curve(through((0, 0), (0.5, 3), (2, 3.6), (3.5, 3.6), (4.3, 4), (9, 4)), "fvc")
+    assert blow.measures["fet"] == pytest.approx(5.25, abs=0.02)
+
+
+@pytest.mark.parametrize(("back_to_l", "fivc"), [(0.1, pytest.approx(3.9)), (2.5, None)])
+def test_fev6_of_a_long_blow_and_fivc_of_a_full_breath_in_only(back_to_l, fivc):
+    blow = measure_curve(through((0, 0), (0.5, 2), (10.5, 4), (12, back_to_l), (13, back_to_l)), "fvc")
+    assert (blow.measures["fev6"], blow.measures["fivc"]) == (pytest.approx(3.1), fivc)
 
 
 QUIET = [(t, -0.5 * (index % 2)) for index, t in enumerate(range(0, 18, 2))]
