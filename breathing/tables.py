@@ -33,6 +33,7 @@ _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
 _STRAY, _NOT_ASCII = re.compile("[\udc80-\udcff]"), re.compile("[^\0-\x7f]")
 _WITH_UNIT = re.compile(r"([+-]?[\d.,]*\d) ?([A-Za-zμ/]{1,6})")
 _TOTAL = re.compile(r"total|sum|mean|average|max|min|gesamt|mittel|moyenne|итого|合计", re.IGNORECASE)
+_ERROR = re.compile(r"#[\w/]+[!?]|#+|#?n[/.]?[avd]|nan|null|none|err:\d+", re.IGNORECASE)
 _BLANK = re.compile(r"|-+|#?n/?a|nan|null|none", re.IGNORECASE)
 _TIDY_NUMBER = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, " ": None, '"': None, "=": None})
 
@@ -137,6 +138,11 @@ def is_blank(cell: str) -> bool:
     return bool(_BLANK.fullmatch(cell))
 
 
+def is_error(cell: str) -> bool:
+    """What a spreadsheet or a program writes in place of a number, such as #N/A or #VALUE!."""
+    return bool(_ERROR.fullmatch(cell))
+
+
 def is_total(cell: str) -> bool:
     return bool(_TOTAL.match(cell))
 
@@ -164,8 +170,9 @@ def read_numbers(rows: Sequence[Row], column: int, name: str) -> list[float]:
         except ValueError:
             value = math.nan
         if not math.isfinite(value) or abs(value) > 1e18:
+            found = f"“{row.cell(column)[:30]}”" if row.cell(column) else "nothing"
             raise Refusal(
-                f"Line {row.line} of {name} has “{row.cell(column)[:30]}” where a number belongs. "
+                f"Line {row.line} of {name} has {found} where a number belongs. "
                 "Correct that line, or export the file again."
             )
         values.append(value)

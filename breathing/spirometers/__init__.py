@@ -4,7 +4,7 @@ from pathlib import Path
 
 from breathing import tables
 from breathing.errors import Refusal
-from breathing.spirometers import gdt, mir, ndd
+from breathing.spirometers import biobank, gdt, mir, ndd
 from breathing.spirometers.csv_export import read_curves
 from breathing.spirometers.export import Export, Sitting, Subject
 from breathing.spirometers.manoeuvres import measure_manoeuvres
@@ -12,7 +12,7 @@ from breathing.spirometry import Measurement, Test
 
 __all__ = ["Export", "Sitting", "Subject", "describe_export", "parse_export", "read_export"]
 
-_FORMATS = (ndd, gdt, mir)  # anything else is taken for a CSV of curves
+_FORMATS = (ndd, gdt, mir, biobank)  # anything else is taken for a CSV of curves
 _HEAD_BYTES = 8000
 
 

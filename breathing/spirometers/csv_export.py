@@ -7,6 +7,7 @@ import numpy as np
 
 from breathing import tables
 from breathing.errors import Refusal
+from breathing.spirometers.export import Tracing
 from breathing.spirometers.headings import Role, count_known_words, role_of, unit_of
 from breathing.spirometry import Curve
 from breathing.tables import Row
@@ -15,7 +16,7 @@ MAX_CURVES = 50
 MAX_DURATION_S = 1200
 _NAME = "the spirometer's file"
 _MIN_SAMPLES = 10
-_MAX_GAP_S = 0.2
+_NOTABLE_GAP_S, _MAX_GAP_S = 0.015, 0.2
 
 
 @dataclass(frozen=True)
@@ -25,16 +26,21 @@ class _Column:
     unit: float | None
 
 
-def read_curves(data: bytes) -> list[Curve]:
+def read_curves(data: bytes) -> list[Tracing]:
     rows = tables.split_rows(tables.decode(data, "The spirometer's file", count_known_words), "The spirometer's file")
     if not rows:
         raise Refusal("The spirometer's file is empty. Export it again.")
-    curves: list[Curve] = []
+    curves: list[Tracing] = []
     for columns, heading, body in _sections(tables.with_units_in_headings(rows)):
         trial = next((column for column in columns if column.role == "trial"), None)
-        for time, signal in _signals(columns):
-            samples = _samples(body, heading, time, signal)
+        found = [(_samples(body, heading, *pair), *pair) for pair in _signals(columns)]
+        last_line = max((samples[-1].line for samples, _, _ in found if samples), default=0)
+        for samples, time, signal in found:
             if len(samples) >= _MIN_SAMPLES:
+                # Beside a longer blow, a shorter one's column may be padded to the table's end.
+                ends_early = samples[-1].line < last_line
+                rows = [row for row in body if row.line < samples[-1].line] if ends_early else body
+                _refuse_lost_samples(rows, samples, time, signal)
                 curves += _curves(samples, time, signal, trial)
     if not curves:
         raise Refusal(
@@ -83,7 +89,7 @@ def _signals(columns: list[_Column]) -> list[tuple[_Column, _Column]]:
 
 
 def _samples(body: list[Row], heading: Row, time: _Column, signal: _Column) -> list[Row]:
-    """The rows of data. Notes and totals around them are passed over; a broken row among them is not."""
+    """The rows of data, without the notes and totals around them."""
     filled = [row for row in body if not tables.is_blank(row.cell(signal.index)) and not tables.is_total(row.cells[0])]
     timed = [row for row in filled if tables.is_number(row.cell(time.index))]
     if not timed and len(worded := [row for row in filled if row.cell(time.index)]) >= _MIN_SAMPLES:
@@ -91,22 +97,27 @@ def _samples(body: list[Row], heading: Row, time: _Column, signal: _Column) -> l
     width = len(heading.cells)
     if spilled := next((row for row in timed if any(map(tables.is_number, row.cells[width:]))), None):
         raise tables.spilled(spilled.line, _NAME)
-    if len(filled) > len(timed) >= _MIN_SAMPLES:
-        _refuse_lost_samples([row for row in filled if not tables.is_number(row.cell(time.index))], timed, time)
     return timed
 
 
-def _refuse_lost_samples(untimed: list[Row], timed: list[Row], time: _Column) -> None:
-    """A row with no time is a sample, and not a note, if the clock skips a step where it stands."""
-    steps = np.diff(tables.read_numbers(timed, time.index, _NAME))
-    usual = np.median(steps)
-    places = np.searchsorted([row.line for row in timed], [row.line for row in untimed])
-    for row, place in zip(untimed, places, strict=True):
-        if usual and 0 < place < len(timed) and steps[place - 1] / usual > 1.5:
-            tables.read_numbers([row], time.index, _NAME)  # which refuses, naming the line
+def _refuse_lost_samples(body: list[Row], samples: list[Row], time: _Column, signal: _Column) -> None:
+    """A row that was passed over is a sample, and no note, if it has half of one, or the clock skips where it is."""
+    lines = [row.line for row in samples]
+    read = set(lines)
+    others = [row for row in body if row.line not in read and not tables.is_total(row.cells[0])]
+    steps = np.diff(tables.read_numbers(samples, time.index, _NAME)) if others else np.zeros(1)
+    usual, names = np.median(steps), {row.cells[0] for row in samples}
+    for row, place in zip(others, np.searchsorted(lines, [row.line for row in others]), strict=True):
+        when, value = row.cell(time.index), row.cell(signal.index)
+        broken = tables.is_number(when) or tables.is_error(when) or (not when and tables.is_number(value))
+        first = row.cells[0]  # words there mark a note, unless they are the blow's name
+        worded = first[:1].isalpha() and not tables.is_error(first) and first not in names
+        if (broken and not worded) or (usual and 0 < place < len(samples) and steps[place - 1] / usual > 1.5):
+            for column in (time, signal):
+                tables.read_numbers([row], column.index, _NAME)  # which refuses, naming the line
 
 
-def _curves(rows: list[Row], time: _Column, signal: _Column, trial: _Column | None) -> list[Curve]:
+def _curves(rows: list[Row], time: _Column, signal: _Column, trial: _Column | None) -> list[Tracing]:
     times = np.array(tables.read_numbers(rows, time.index, _NAME))
     values = np.array(tables.read_numbers(rows, signal.index, _NAME))
     if np.median(np.diff(times)) < 0:  # newest first
@@ -126,8 +137,28 @@ def _curves(rows: list[Row], time: _Column, signal: _Column, trial: _Column | No
             raise Refusal(f"Time is out of order at line {rows[part[0]].line} of {_NAME}. Export it again, unsorted.")
         time_s, kept = _rising_times(times[part], [rows[index] for index in part])
         build = Curve.from_volume if signal.role == "volume" else Curve.from_flow
-        curves.append(build(time_s - time_s[0], values[part][kept]))
+        curve, warnings = build(time_s - time_s[0], values[part][kept]), []
+        if lost := len(part) - len(kept):
+            warnings.append(f"{lost} of the file's samples repeat an earlier one's time, and were left out.")
+        if (steps_s := np.diff(time_s)).max() > max(_NOTABLE_GAP_S, 1.9 * np.median(steps_s)):
+            line = rows[part[kept[steps_s.argmax() + 1]]].line
+            warnings.append(
+                f"Samples are missing for {steps_s.max():.2f} s before line {line} of the file, and a straight line "
+                "stands in for them. Export it again with every sample."
+            )
+        if _starts_in_mid_blow(curve, signal.role):
+            warnings.append(
+                "The curve starts with the blow already under way. If its start was cut off, the volumes are too low: "
+                "check them against the spirometer's own report."
+            )
+        curves.append(Tracing(curve, warnings))
     return curves
+
+
+def _starts_in_mid_blow(curve: Curve, role: Role) -> bool:
+    """A volume that counts up from zero has lost nothing, however fast it starts."""
+    speed_l_s = np.abs(curve.flow_l_s)
+    return speed_l_s[0] > max(1.0, 0.5 * speed_l_s.max()) and (role == "flow" or abs(curve.exhaled_l[0]) > 0.1)
 
 
 def _time_unit(times: np.ndarray) -> float:

@@ -1,14 +1,24 @@
 """What a spirometer's file says, whatever its format."""
 
 import datetime
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from breathing.errors import Refusal
-from breathing.spirometry import Measurement, Test
+from breathing.spirometry import Curve, Measurement, Test
 from breathing.spirometry.measures import TEST_NAMES
 
 MAX_TRIALS = 200
+_STAGES = {"pre": "pre|prä|base|baseline", "post": "post"}
+
+
+class Tracing(NamedTuple):
+    """A curve as the file gives it, with whatever was amiss in its samples."""
+
+    curve: Curve
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,7 @@ class Sitting:
     height_cm: float | None = None
     weight_kg: float | None = None
     listed: list[tuple[str, str, str]] = field(default_factory=list)  # the device's names, values and units
+    stage: str = ""  # "pre" or "post" a bronchodilator, where the file says
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,11 @@ class Export:
         if test and not found:
             raise Refusal(f"The {self.format} file has no test of the kind “{TEST_NAMES[test]}”. Choose the other.")
         return found
+
+
+def stage_named(words: str) -> str:
+    found = [stage for stage, names in _STAGES.items() if re.search(rf"\b({names})(-?bd)?\b", words, re.IGNORECASE)]
+    return found[0] if len(found) == 1 else ""
 
 
 def one_subject(subjects: Sequence[Subject]) -> Subject:

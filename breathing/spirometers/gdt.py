@@ -5,7 +5,7 @@ import re
 
 from breathing import tables
 from breathing.errors import Refusal
-from breathing.spirometers.export import MAX_TRIALS, Export, Sitting, Subject, one_subject
+from breathing.spirometers.export import MAX_TRIALS, Export, Sitting, Subject, one_subject, stage_named
 from breathing.spirometers.values import Parameter, day_first_date, is_ambiguous, listed, number, trials_from
 
 _SIGN = re.compile(r"^[ \t\"]*\d{3}(8000\d{4}\W*$|8410[A-Za-z])", re.MULTILINE)
@@ -71,7 +71,8 @@ def _sittings(record: Fields) -> list[Sitting]:
     fields = dict(record)
     date = day_first_date(fields.get("8432")) or day_first_date(fields.get("6200"))
     height_cm, weight_kg = number(fields.get("3622")), number(fields.get("3623"))
+    apart = is_ambiguous(together)
     return [
-        Sitting(trials_from(parameters), date, note[:40], height_cm, weight_kg, listed(parameters))
-        for note, parameters in (by_note if is_ambiguous(together) else {"": together}).items()
+        Sitting(trials_from(found), date, note[:40] * apart, height_cm, weight_kg, listed(found), stage_named(note))
+        for note, found in (by_note if apart else {" ".join(by_note): together}).items()
     ]

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.spirometers.export import Tracing
 from breathing.spirometry import Curve, Measurement, Test, measure_curve
 from breathing.spirometry.forced import forcefulness, is_forced, tail_ratio
 from breathing.spirometry.keypoints import (
@@ -25,11 +26,11 @@ UNSURE_DIRECTION = (
 )
 
 
-def measure_manoeuvres(curves: list[Curve], test: Test | None) -> list[Measurement]:
+def measure_manoeuvres(curves: list[Tracing], test: Test | None) -> list[Measurement]:
     found, problems = [], []
-    for number, curve in enumerate(curves, start=1):
+    for number, (curve, warnings) in enumerate(curves, start=1):
         try:
-            found += _measure(curve, test)
+            found += _measure(curve, test, list(warnings))
         except Refusal as refusal:
             if len(curves) == 1:
                 raise
@@ -39,7 +40,7 @@ def measure_manoeuvres(curves: list[Curve], test: Test | None) -> list[Measureme
     return [replace(found[0], warnings=found[0].warnings + problems), *found[1:]]
 
 
-def _measure(curve: Curve, test: Test | None) -> list[Measurement]:
+def _measure(curve: Curve, test: Test | None, warnings: list[str]) -> list[Measurement]:
     limbs = large_limbs(curve)
     if not limbs:
         raise Refusal("The spirometer's curve is flat. Check that the right column and test were exported.")
@@ -49,7 +50,6 @@ def _measure(curve: Curve, test: Test | None) -> list[Measurement]:
     blow = max(
         large, key=lambda limb: tail_ratio(curve, limb) * abs(change(curve, limb)) * forcefulness(curve, limb)[0] ** 0.5
     )
-    warnings = []
     if test is None:
         test = "fvc" if is_forced(curve, blow) else "svc"
         if test == "fvc" and forcefulness(curve, blow)[0] < 0.7 and len(limbs) + len(small_turns(curve)) > 8:
@@ -65,7 +65,14 @@ def _measure(curve: Curve, test: Test | None) -> list[Measurement]:
         ]
     else:
         efforts = _slow_efforts(curve, [limb for limb in large if abs(change(curve, limb)) > 0.8 * largest], limbs)
-    measurements = [_measure_one(part, test) for part in _one_effort_each(curve, efforts)]
+    parts = [_exhalation_up(part, test) for part in _one_effort_each(curve, efforts)]
+    drifts_l_s = [_drift_l_s(part, find_keypoints(part, test)) for part, _ in parts]
+    # One sensor made the whole curve, so an effort whose own quiet breaths show nothing drifted like the others.
+    shared_l_s = float(np.median([drift for drift in drifts_l_s if drift] or [0]))
+    measurements = [
+        _measure_one(part, test, sure, own_l_s or shared_l_s)
+        for (part, sure), own_l_s in zip(parts, drifts_l_s, strict=True)
+    ]
     return [replace(measurement, warnings=warnings + measurement.warnings) for measurement in measurements]
 
 
@@ -97,12 +104,20 @@ def _one_effort_each(curve: Curve, efforts: list[Limb]) -> list[Curve]:
     return [curve.part(first, last) for first, last in pairwise([*cuts, len(curve.time_s) - 1])]
 
 
-def _measure_one(curve: Curve, test: Test) -> Measurement:
-    sure = True
-    if test == "svc":
-        direction = _slow_direction(curve)
-        curve, sure = curve.scaled(1 if direction >= 0 else -1), abs(direction) >= 1
-    curve, warnings = _without_drift(curve, find_keypoints(curve, test))
+def _exhalation_up(curve: Curve, test: Test) -> tuple[Curve, bool]:
+    """With whether the direction is sure. A forced curve has been turned already."""
+    direction = _slow_direction(curve) if test == "svc" else 1
+    return curve.scaled(1 if direction >= 0 else -1), abs(direction) >= 1
+
+
+def _measure_one(curve: Curve, test: Test, sure: bool, drift_l_s: float) -> Measurement:
+    warnings = []
+    if drift_l_s:
+        drifted_l = drift_l_s * (curve.time_s - curve.time_s[0])
+        curve = Curve(curve.time_s, curve.exhaled_l - drifted_l, curve.flow_l_s - drift_l_s)
+        warnings.append(
+            f"The spirometer drifted by {1000 * abs(drift_l_s):.0f} mL/s, which was removed. Zero it before each test."
+        )
     keypoints = find_keypoints(curve, test)
     measurement = measure_curve(curve, test, keypoints)
     if test == "fvc":
@@ -130,26 +145,19 @@ def _slow_direction(curve: Curve) -> float:
     return float(np.clip((position - 0.5) / 0.06, -2.5, 2.5) + np.clip(timing / 0.12, -2.5, 2.5))
 
 
-def _without_drift(curve: Curve, keypoints: Keypoints) -> tuple[Curve, list[str]]:
-    """Remove a steady slope of the resting level, which is how a flow sensor's zero error shows."""
+def _drift_l_s(curve: Curve, keypoints: Keypoints) -> float:
+    """A steady slope of the resting level, which is how a flow sensor's zero error shows. 0 if none is clear."""
     capacity_l = keypoints.capacity(curve)
     after = [turn for turn in small_turns(curve) if turn > keypoints.last][1:]
     resting = troughs(curve, keypoints.quiet) + troughs(curve, quiet_run(curve, after, capacity_l))
     if len(resting) < 3:
-        return curve, []
+        return 0.0
     time_s, level_l = curve.time_s[resting], curve.exhaled_l[resting]
     drift_l_s, offset_l = np.polyfit(time_s, level_l, 1)
     scatter_l = np.sqrt(((level_l - drift_l_s * time_s - offset_l) ** 2).sum() / (len(resting) - 2))
     # Resting levels wander by themselves, so a few that happen to line up prove nothing.
     uncertainty_l_s = max(scatter_l, 0.012) / np.sqrt(((time_s - time_s.mean()) ** 2).sum())
-    if abs(drift_l_s) < 3 * uncertainty_l_s:
-        return curve, []
-    level = Curve(
-        curve.time_s, curve.exhaled_l - drift_l_s * (curve.time_s - curve.time_s[0]), curve.flow_l_s - drift_l_s
-    )
-    return level, [
-        f"The spirometer drifted by {1000 * abs(drift_l_s):.0f} mL/s, which was removed. Zero it before each test."
-    ]
+    return float(drift_l_s) if abs(drift_l_s) >= 3 * uncertainty_l_s else 0.0
 
 
 def _unbalanced(curve: Curve, keypoints: Keypoints) -> list[str]:

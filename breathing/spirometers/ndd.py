@@ -8,10 +8,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from breathing.errors import Refusal
-from breathing.spirometers.export import MAX_TRIALS, Export, Sitting, Subject, one_subject
+from breathing.spirometers.export import MAX_TRIALS, Export, Sitting, Subject, one_subject, stage_named
 from breathing.spirometers.values import NO_CURVE, Parameter, day_first_date, in_our_units, listed, number, trials_from
 from breathing.spirometers.xml_tree import parse_xml
 from breathing.spirometry import Curve, Measurement, Test, measure_curve
+from breathing.spirometry.grading import is_poor
 from breathing.spirometry.keypoints import Keypoints, change, find_keypoints, large_limbs
 from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import Quality
@@ -80,10 +81,17 @@ def _sitting(element: Element, test: Test) -> Sitting:
     elif missing := len(in_order) - len(trials):
         note = f"{missing} of the test's trials had no curve or values that could be read. {_SETTINGS}"
         trials[0] = replace(trials[0], warnings=[*trials[0].warnings, note])
+    trials = [_with_grade(trial, _text(element, "QualityGrade")[:8]) for trial in trials]
     when = _text(element, "TestDate")
     height_m, weight_kg = (number(_text(element, f"PatientDataAtTestTime/{tag}")) for tag in ("Height", "Weight"))
     height_cm = round(100 * height_m, 1) if height_m else None
-    return Sitting(trials, day_first_date(when), when[11:16], height_cm, weight_kg, listed(best))
+    stage = stage_named(element.get("StageType") or _text(element, "StageType"))
+    return Sitting(trials, day_first_date(when), when[11:16], height_cm, weight_kg, listed(best), stage)
+
+
+def _with_grade(trial: Measurement, grade: str) -> Measurement:
+    poor = [f"The spirometer graded this test {grade}, which is poor quality."] * is_poor(grade)
+    return replace(trial, device_grade=grade, warnings=trial.warnings + poor)
 
 
 def _is_rejected(trial: Element) -> bool:

@@ -87,6 +87,11 @@ def grade(values: Judged, age_years: float | None = None) -> str:
     return "E"
 
 
+def is_poor(grade: str) -> bool:
+    """Below C. A spirometer's own grade may add a digit, as in D1."""
+    return grade.rstrip("0123456789") in ("D", "E", "F", "U")
+
+
 def _disagreement(key: str, acceptable: list[float], age_years: float | None) -> str:
     if len(acceptable) < 2:
         return ""

@@ -1,7 +1,7 @@
 """Commands about spirometers' values. They need no database, and do not load Django."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,7 +17,7 @@ _PANEL = "Analysis"
 
 @commands.command(rich_help_panel=_PANEL)
 def spirometry(
-    file: Annotated[Path, typer.Argument(help="ndd XML, GDT, MIR .wsp or a CSV of curves.", readable=False)],
+    file: Annotated[Path, typer.Argument(help="ndd XML, GDT, MIR .wsp, UK Biobank or CSV.", readable=False)],
     test: Annotated[TestName | None, typer.Option(help="By default, the curve's shape decides.")] = None,
     age: Annotated[float | None, typer.Option(help="In years. Grades differ at 6 and under.")] = None,
     as_json: AsJson = False,
@@ -36,27 +36,36 @@ def spirometry(
         for sitting in export.sittings
         if (trials := judged_together([trial for trial in sitting.trials if kind in (None, trial.test)], age))
     ]
-    graded = [
-        (sitting.date and sitting.date.isoformat(), {"fvc": None, "fev1": None} | best_of(trials, age).grades)
-        for sitting, trials in tests
-    ]
-    forced = [entry for entry, (_, trials) in zip(graded, tests, strict=True) if any(t.test == "fvc" for t in trials)]
-    grades = max(reversed(forced or graded), key=lambda entry: entry[0] or "")[1]
-    warnings = export.warnings + ["The file holds several tests. These grades are the latest's."] * (len(forced) > 1)
+    summaries: list[dict[str, Any]] = []
+    warnings = list(export.warnings)
+    for sitting, trials in tests:
+        best = best_of(trials, age)
+        about = {"date": sitting.date and sitting.date.isoformat(), "stage": sitting.stage or None}
+        grades = {"fvc": None, "fev1": None} | best.grades
+        summaries.append(about | {"grades": grades, "device_grade": trials[0].device_grade or None})
+        warnings += best.cautions
     if as_json:
+        numbered = list(enumerate(zip(tests, summaries, strict=True), start=1))
         listed = [
-            trial.summary() | {"warnings": _with_doubts(trial), "date": date, "test_number": number}
-            for number, ((_, trials), (date, _)) in enumerate(zip(tests, graded, strict=True), start=1)
+            trial.summary()
+            | {"warnings": _with_doubts(trial), "date": about["date"], "stage": about["stage"], "test_number": number}
+            for number, ((_, trials), about) in numbered
             for trial in trials
         ]
-        summaries = [{"date": date, "grades": own} for date, own in graded]
-        return print_json({"trials": listed, "grades": grades, "tests": summaries, "warnings": warnings})
-    for (sitting, trials), (date, own) in zip(tests, graded, strict=True):
+        forced = [about for _, ((_, trials), about) in numbered if any(t.test == "fvc" for t in trials)]
+        latest = max(reversed(forced or summaries), key=lambda about: about["date"] or "")
+        warnings += ["The file holds several tests. These grades are the latest's."] * (len(forced) > 1)
+        return print_json({"trials": listed, "grades": latest["grades"], "tests": summaries, "warnings": warnings})
+    for (sitting, trials), about in zip(tests, summaries, strict=True):
+        stage = sitting.stage and f"{sitting.stage}-bronchodilator"
         for number, trial in enumerate(trials, start=1):
-            print_measurement(f"Trial {number}: {TEST_NAMES[trial.test]} {date or ''} {sitting.label}".strip(), trial)
-        if own["fvc"]:
-            print(f"Grades, adapted from ATS/ERS 2019: FVC {own['fvc']}, FEV1 {own['fev1']}")
-    print_warnings(export.warnings)
+            words = filter(None, [TEST_NAMES[trial.test], about["date"], sitting.label, stage])
+            print_measurement(f"Trial {number}: {' '.join(words)}", trial)
+        if about["grades"]["fvc"]:
+            print("Grades, adapted from ATS/ERS 2019: FVC {fvc}, FEV1 {fev1}".format(**about["grades"]))
+        if about["device_grade"]:
+            print(f"The spirometer's own grade: {about['device_grade']}")
+    print_warnings(warnings)
 
 
 def _with_doubts(trial: "Measurement") -> list[str]:
