@@ -7,9 +7,11 @@ from itertools import product
 from breathing.reference import Prediction
 from breathing.reference.equations import LLN_Z
 from breathing.spirometry.best import Best, Reported
+from breathing.spirometry.grading import is_poor
 from breathing.spirometry.measures import MEASURES
 
 USE_A_SPIROMETER = "Confirm with a spirometer."
+_MOST_Z = 4.5
 _RESPONSE_PERCENT = 10
 _GOLD_RATIO = 0.70
 _PATTERNS = {  # by whether FEV1/FVC is low, then FVC
@@ -28,10 +30,32 @@ def interpret(pre: Best, post: Best, predictions: Predictions, gold: bool = Fals
     for stage, best in (("Before the bronchodilator: ", pre), ("After the bronchodilator: ", post)):
         if words := " ".join(filter(None, [_pattern(best, predictions), _weakness(best), _slow(best, predictions)])):
             findings.append(stage + words if post.values else words)
-    findings.append(_response(pre, post, predictions))
+    findings.append(f"{_response(pre, post, predictions)} {mixed_sources(pre, post)}".strip())
     if gold:
         findings.append(_gold(post, predictions) if pre.blow or post.blow else "")
     return list(filter(None, findings))
+
+
+def implausibly_high(values: Mapping[str, float], predictions: Predictions) -> str:
+    for key in ("fvc", "vc", "fev1"):
+        if key in values and key in predictions and predictions[key].z(values[key]) > _MOST_Z:
+            return (
+                f"{MEASURES[key].label} is {values[key]:.2f} L, {predictions[key].percent(values[key]):.0f}% of this "
+                "patient's predicted value, which is implausible. Check the height, the patient and the spirometer."
+            )
+    return ""
+
+
+def mixed_sources(pre: Best, post: Best) -> str:
+    """A caution, where a response would be the gap between two kinds of instrument."""
+    for key in ("fev1", "fvc"):
+        if key in pre.values and key in post.values and pre.values[key].from_camera != post.values[key].from_camera:
+            before, after = ("camera", "spirometer") if pre.values[key].from_camera else ("spirometer", "camera")
+            return (
+                f"The values before the bronchodilator are the {before}'s and those after it the {after}'s, so the "
+                "change may be a difference between the instruments. Measure both with the spirometer."
+            )
+    return ""
 
 
 def _classes(reported: Reported, classify: Callable[[float], str | bool]) -> list:
@@ -56,10 +80,13 @@ def _straddles(keys: list[str]) -> str:
 def _pattern(best: Best, predictions: Predictions) -> str:
     keys = ("fev1_fvc", "fvc", "fev1")
     if missing := [key for key in keys[1:] if key not in best.values]:
-        tried = best.grades or len(missing) < 2
-        return f"No pattern is given, as there is no usable {MEASURES[missing[0]].label}." if tried else ""
+        if len(missing) == 2 and not best.grades:
+            return ""
+        return f"No pattern is given, as there is no usable {MEASURES[missing[0]].label}.{_lows(best, predictions)}"
     if not all(key in predictions for key in keys):
         return "No pattern is given, as the reference equations do not cover this patient."
+    if doubt := implausibly_high({key: best.values[key].value for key in keys}, predictions):
+        return f"No pattern is given. {doubt}{_lows(best, predictions)}"
     low = {key: _is_low(best.values[key], predictions[key]) for key in keys}
     if len(low["fev1_fvc"]) > 1:
         patterns = " or ".join(_PATTERNS[case] for case in product(low["fev1_fvc"], low["fvc"][:1]))
@@ -85,6 +112,14 @@ def _pattern(best: Best, predictions: Predictions) -> str:
     return " ".join(filter(None, words))
 
 
+def _lows(best: Best, predictions: Predictions) -> str:
+    """What is clearly low must be said, even where no pattern can be."""
+    keys = [key for key in ("fev1_fvc", "fvc", "fev1") if key in best.values and key in predictions]
+    low = [key for key in keys if _is_low(best.values[key], predictions[key]) == [True]]
+    words = "".join(f" {MEASURES[key].label} is low." for key in low)
+    return f"{words} {_severity(best.values['fev1'], predictions['fev1'])}" if "fev1" in low else words
+
+
 def _capitalised(words: str) -> str:
     return words[0].upper() + words[1:]
 
@@ -98,16 +133,37 @@ def _severity(fev1: Reported, prediction: Prediction) -> str:
 
 def _weakness(best: Best) -> str:
     poor = [f"{MEASURES[key].label} grade {grade}" for key, grade in best.grades.items() if grade in "DEU"]
+    if not best.grades and best.blow and is_poor(best.blow.device_grade):
+        poor = [f"the spirometer's grade {best.blow.device_grade}"]
     return f"The test's quality is poor ({', '.join(poor)}), so read this with caution." if poor else ""
 
 
 def _slow(best: Best, predictions: Predictions) -> str:
+    """By the limit for FVC, so that one set of equations gives every finding."""
     if "vc" not in best.values or "vc" not in predictions:
         return ""
-    low = _is_low(best.values["vc"], predictions["vc"])
+    vc, own = best.values["vc"], predictions["vc"]
+    if doubt := implausibly_high({"vc": vc.value}, predictions):
+        return f"Slow {doubt}"
+    low = _is_low(vc, predictions.get("fvc", own))
     if len(low) > 1:
-        return f"Whether slow VC is low is undecided: {_straddles(['vc'])}"
-    return "Slow VC is low." if low[0] else "Slow VC is within normal limits."
+        finding = f"Whether slow VC is low is undecided: {_straddles(['vc'])}"
+    else:
+        finding = "Slow VC is low." if low[0] else "Slow VC is within normal limits."
+    return f"{finding} {two_references(best, predictions)}".strip()
+
+
+def two_references(best: Best, predictions: Predictions) -> str:
+    """Explains a slow VC that lies between the lower limits of two sets of equations."""
+    if "vc" not in best.values or not {"vc", "fvc"} <= set(predictions):
+        return ""
+    forced, own = predictions["fvc"], predictions["vc"]
+    if _is_low(best.values["vc"], forced) == _is_low(best.values["vc"], own):
+        return ""
+    return (
+        f"Slow VC is judged by the lower limit for FVC in {forced.equation}, {forced.at_z(LLN_Z):.2f} L. Its z-score "
+        f"is from {own.equation}, which describes people of European ancestry and sets {own.at_z(LLN_Z):.2f} L."
+    )
 
 
 def _response(pre: Best, post: Best, predictions: Predictions) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from reportlab.lib.units import mm
 from reportlab.platypus import Flowable, Paragraph, Spacer, Table
 
+from breathing.interpretation.draft import two_references
 from breathing.reference import Prediction
 from breathing.report import charts, fonts, plot
 from breathing.report.sheets import BODY, FLUSH, HEADING, RULED, SMALL, Sheets, build, header, height_of, words
@@ -107,6 +108,8 @@ def _forced(report: Report) -> list[Flowable]:
             grades += ": no blow was usable"
         elif grades and best.blow.source == "camera":
             grades += " (camera-derived)"
+        if best.blow and best.blow.device_grade:
+            listed.insert(0, f"The spirometer's own grade {best.blow.device_grade}")
         lead = fonts.markup(f"{name}: " * bool(name) + (grades or "Not graded"))
         parts.append(Paragraph(" · ".join([f"<b>{lead}</b>", *map(fonts.markup, listed)]), _FLOWS))
     reference = equations_named(report.predictions, list(_MAIN_ROWS)) or "none covers this patient"
@@ -135,7 +138,8 @@ def _slow(report: Report) -> list[Flowable]:
         return []
     parts = [words("Slow vital capacity", HEADING), *_results(report, _SLOW_ROWS)]
     if reference := equations_named(report.predictions, list(_SLOW_ROWS)):
-        parts += [Spacer(0, 2), words(f"Reference: {reference}, from people of European ancestry.", SMALL)]
+        why = two_references(report.pre, report.predictions) or two_references(report.post, report.predictions)
+        parts += [Spacer(0, 2), words(why or f"Reference: {reference}, from people of European ancestry.", SMALL)]
     return parts
 
 

@@ -16,18 +16,18 @@ from breathing.report.plot import GREY, MAIN, Axis, Plot, Stroke, even_axis
 from breathing.report.sheets import FLUSH, HEADING, RULED, SMALL, Sheets, build, header, words
 
 KEY = (
-    "Best values of each session, before any bronchodilator. Hollow points are the camera's, with their 95% "
-    "interval. The shaded band is the normal range."
+    "Best values of each session, before any bronchodilator. “Post” marks one that was tested only after. Hollow "
+    "points are the camera's, with their 95% interval. The shaded band is the normal range."
 )
 _TITLE = "Lung function over time"
 
 
 def in_litres(course: Course, width: float = 72 * mm, height: float = 36 * mm) -> Drawing:
-    return _trend(f"{course.label} (L)", course.visits, lambda _, litres: litres, width, height)
+    return _trend(f"{course.label} (L)", course.charted, lambda _, litres: litres, width, height)
 
 
 def in_z_scores(course: Course, width: float = 72 * mm, height: float = 36 * mm) -> Drawing | None:
-    visits = [visit for visit in course.visits if visit.prediction]
+    visits = [visit for visit in course.charted if visit.prediction]
 
     def z(visit: Visit, litres: float) -> float:
         return visit.prediction.z(litres) if visit.prediction else np.nan
@@ -57,9 +57,9 @@ def _trend(
     if normal:
         chart.band(*zip((x.low, *normal[0][1:]), *normal, (x.high, *normal[-1][1:]), strict=True))
     chart.line(days, values, Stroke(MAIN.colour, 1))
-    for day, value, interval in zip(days, values, intervals, strict=True):
+    for day, value, interval, visit in zip(days, values, intervals, visits, strict=True):
         chart.line([day] * len(interval), interval, Stroke(GREY, 1.2))
-        chart.dot(day, value, filled=not interval)
+        chart.dot(day, value, filled=not interval, label="post" * visit.post)
     chart.legend("Camera", filled=False)
     chart.legend("Spirometer")
     return chart.drawing

@@ -1,6 +1,7 @@
 """Catch a reading that is implausible, already stored, or somebody else's, before it is saved."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,15 +9,17 @@ from django import forms
 from django.utils.dateformat import format as format_date
 
 from breathing.errors import Refusal
+from breathing.interpretation.draft import implausibly_high
 from breathing.reference import Person, predict_for_report
-from breathing.spirometers import Subject, describe_export
+from breathing.spirometers import Sitting, Subject, describe_export
 from breathing.spirometry import Measurement
 from breathing.spirometry.measures import MEASURES
 from patients.models import Patient, Session, Trial
 from patients.models.results import fingerprint
+from patients.records.body import implausible_body, no_growth
 
-SPIROMETER_FORMATS = "ndd XML, GDT, MIR .wsp, or a CSV of time with volume or flow."
-_MOST_Z = 4.5
+SPIROMETER_FORMATS = "ndd XML, GDT, MIR .wsp, UK Biobank, or a CSV of time with volume or flow."
+_LEAST_PERCENT = 20  # of predicted. A slipped decimal point gives about 10, and the sickest lungs seldom under 20.
 
 
 class Doubt(NamedTuple):
@@ -26,7 +29,10 @@ class Doubt(NamedTuple):
 
 def about_the_subject(subject: Subject, patient: Patient) -> list[Doubt]:
     doubts = []
-    if subject.identifier and subject.identifier.casefold().lstrip("0") != patient.record_number.casefold().lstrip("0"):
+    numbers = [patient.record_number, *(former["record_number"] for former in patient.merged)]
+    if subject.identifier and subject.identifier.casefold().lstrip("0") not in [
+        n.casefold().lstrip("0") for n in numbers
+    ]:
         named = f"The file is for patient id “{subject.identifier[:40]}”"
         other = Patient.with_record_number(subject.identifier)
         if other and (subject.birth_date != patient.birth_date or subject.birth_date == other.birth_date):
@@ -44,43 +50,75 @@ def about_the_values(readings: Sequence[Measurement], session: Session) -> list[
     for reading in readings:
         if reading.quality and (reason := reading.quality.reason_for("implausible")):
             return [Doubt(reason, True)]
-    predictions = predict_for_report(Person(session.patient.sex, session.age_years, session.height_cm))
+    age_years = min(max(session.age_years, 3), 95)  # the nearest that the equations cover will do to catch a slip
+    predictions = predict_for_report(Person(session.patient.sex, age_years, session.height_cm))
+    largest = {
+        key: value for key in MEASURES if (value := max((r.measures.get(key) or 0.0 for r in readings), default=0.0))
+    }
+    doubts = [implausibly_high(largest, predictions)]
     for key in ("fvc", "vc", "fev1"):
-        value = max((reading.measures.get(key) or 0.0 for reading in readings), default=0.0)
-        if key in predictions and predictions[key].z(value) > _MOST_Z:
-            return [
-                Doubt(
-                    f"{MEASURES[key].label} is {value:.2f} L, {predictions[key].percent(value):.0f}% of this patient's "
-                    "predicted value, which is implausible. Check the height, the patient and the spirometer."
-                )
-            ]
-    return []
+        prediction = predictions["fev1" if key == "fev1" else "fvc"]
+        if key in largest and (percent := prediction.percent(largest[key])) < _LEAST_PERCENT:
+            doubts.append(
+                f"{MEASURES[key].label} is {largest[key]:.2f} L, only {percent:.0f}% of this patient's predicted "
+                "value, which is implausible. Check the decimal point and the unit."
+            )
+    if largest.get("pef", math.inf) < 0.9 * largest.get("fev1", 0):
+        doubts.append("PEF is too low to move that FEV1 in a second, which is implausible. Check both.")
+    return [Doubt(text) for text in doubts if text]
 
 
-def stored_as(reading: Measurement, patient: Patient, apart_from: Trial | None = None) -> Trial | None:
-    """The trial that already holds this manoeuvre, however its file was saved. This patient's comes first."""
-    trials = Trial.objects.filter(withdrawn=False, result__fingerprint=fingerprint(reading.summary()))
+def about_the_body(session: Session) -> list[Doubt]:
+    return [Doubt(text) for text in (implausible_body(session), no_growth(session)) if text]
+
+
+def about_the_stage(sitting: Sitting, stage: str) -> list[Doubt]:
+    if sitting.stage in ("", stage):
+        return []
+    theirs, ours = ("before", "after") if sitting.stage == Trial.Stage.PRE else ("after", "before")
+    return [Doubt(f"The file says that this test came {theirs} a bronchodilator, but you chose {ours}.")]
+
+
+def stored_as(
+    reading: Measurement, patient: Patient, apart_from: Trial | None = None, sitting: Sitting | None = None
+) -> Trial | None:
+    """The trial that already holds this manoeuvre, however its file was saved. This patient's comes first.
+
+    Bare values can agree by chance. They are a repeat only in one patient, and of a test with the `sitting`'s date.
+    """
+    trials = Trial.objects.filter(withdrawn=False)
     trials = trials.exclude(pk=apart_from.pk) if apart_from else trials
-    if own := trials.filter(session__patient=patient).first() or _waiting_with(reading, patient, apart_from):
-        return own
-    return trials.first() if reading.curve else None  # two people's bare values can agree by chance
-
-
-def _waiting_with(reading: Measurement, patient: Patient, apart_from: Trial | None) -> Trial | None:
-    """Among those that the worker has not reached yet."""
-    waiting = Trial.objects.filter(session__patient=patient, state=Trial.State.QUEUED, result=None, withdrawn=False)
-    for trial in waiting.filter(test=reading.test).exclude(spirometer_file="")[:10]:
-        if trial == apart_from or (trial.has_camera and not trial.blow_number):
-            continue
-        try:
-            with trial.spirometer_file.open("rb") as file:
-                theirs = describe_export(file.read(), reading.test).trials(reading.test)
-        except Refusal:
-            continue
-        theirs = theirs[trial.blow_number - 1 : trial.blow_number] if trial.blow_number else theirs
-        if any(other.measures == reading.measures for other in theirs):
+    same = trials.filter(result__fingerprint=fingerprint(reading.summary()))
+    for trial in same.filter(session__patient=patient):
+        if reading.curve or _could_be(sitting, trial, next(iter(_sittings_with(reading, trial)), None)):
             return trial
-    return None
+    waiting = trials.filter(session__patient=patient, state=Trial.State.QUEUED, result=None, test=reading.test)
+    for trial in waiting.exclude(spirometer_file="")[:10]:  # which the worker has not reached yet
+        theirs = _sittings_with(reading, trial) if trial.blow_number or not trial.has_camera else []
+        if any(reading.curve or _could_be(sitting, trial, one) for one in theirs):
+            return trial
+    return same.first() if reading.curve else None
+
+
+def _sittings_with(reading: Measurement, trial: Trial) -> list[Sitting]:
+    """The tests in this trial's own file from which it takes the same values."""
+    try:
+        with trial.spirometer_file.open("rb") as file:
+            export = describe_export(file.read(), reading.test)
+    except (Refusal, OSError, ValueError):
+        return []
+    theirs = [(sitting, other) for sitting in export.sittings for other in sitting.trials if other.test == reading.test]
+    theirs = theirs[trial.blow_number - 1 : trial.blow_number] if trial.blow_number else theirs
+    return [sitting for sitting, other in theirs if fingerprint(other.summary()) == fingerprint(reading.summary())]
+
+
+def _could_be(sitting: Sitting | None, trial: Trial, theirs: Sitting | None) -> bool:
+    """Unless the files put the two on different days, or on either side of a bronchodilator."""
+    if sitting is None:
+        return True
+    if sitting.stage and theirs and theirs.stage not in ("", sitting.stage):
+        return False
+    return sitting.date in (None, trial.session.date, theirs and theirs.date)
 
 
 def about_a_repeat(trial: Trial, patient: Patient) -> Doubt:
@@ -93,6 +131,7 @@ class DoubtingForm(forms.Form):
     """Its tick box answers just the doubts that were shown, so that it cannot wave a new one through."""
 
     doubts: Sequence[Doubt] = ()
+    checked = "this reading is right, and it is this patient's"
 
     @property
     def confirmation(self) -> str:

@@ -6,6 +6,7 @@ import datetime
 import io
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -20,6 +21,7 @@ CODE_PAGES = {
     "gb18030": "Simplified Chinese", "big5": "Traditional Chinese", "cp932": "Japanese", "cp949": "Korean",
 }  # fmt: skip
 DateOrder = Literal["dmy", "mdy"]
+Sex = Literal["F", "M"]
 
 _NAME = "The patient list"
 _HEADINGS = {  # without case, accents, spaces or punctuation; the earlier a spelling, the more it is trusted
@@ -35,31 +37,13 @@ _HEADINGS = {  # without case, accents, spaces or punctuation; the earlier a spe
     "sex": "sexatbirth birthsex sex geschlecht sexe sexo sesso geslacht kon plec gender",
 }
 _LABELS = {"record_number": "record number", "family_name": "family name", "birth_date": "date of birth", "sex": "sex"}
-_SEXES = {
-    **dict.fromkeys(
-        [
-            "f",
-            "female",
-            "woman",
-            "w",
-            "weiblich",
-            "femme",
-            "feminin",
-            "mujer",
-            "femenino",
-            "femmina",
-            "v",
-            "vrouw",
-            "k",
-            "kvinna",
-            "kobieta",
-        ],
-        "F",
-    ),
-    **dict.fromkeys(
-        ["m", "male", "man", "mannlich", "homme", "masculin", "hombre", "masculino", "maschio", "mezczyzna"], "M"
-    ),
+_FEMALE = "f female woman w weiblich femme feminin mujer mulher femenino feminino femmina vrouw k kvinna kobieta"
+_MALE = "male man mannlich h homme masculin hombre varon homem masculino maschio mezczyzna"
+_SEXES = {  # M and V are not here: M is male or mujer, and V is vrouw or varón
+    **dict.fromkeys(_FEMALE.split(), "F"),
+    **dict.fromkeys(_MALE.split(), "M"),
 }
+_SPANISH = {"nhc", "apellidos", "apellido", "nombre", "fechadenacimiento", "fechanacimiento", "sexo"}
 _MONTHS = {name[:3].lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 _CLOCK = re.compile(r"[T ]\s*\d{1,2}:\d\d.*")
 
@@ -79,23 +63,52 @@ class PatientList:
     entries: list[Entry]
     ambiguous_date: str  # an example, where nothing says whether the day or the month comes first
     legacy_text: bool  # not Unicode, so its letters rest on the choice of code page
+    ambiguous_sex: bool  # nothing says whether M is male or mujer
+    unread_columns: list[str]
 
 
-def read_patient_list(data: bytes, order: DateOrder | None = None, code_page: str = "cp1252") -> PatientList:
+def read_patient_list(
+    data: bytes, order: DateOrder | None = None, code_page: str = "cp1252", letter_m: Sex | None = None
+) -> PatientList:
+    """`order` and `letter_m` answer what the list itself leaves open."""
     text = tables.decode(data, _NAME)
     legacy = not data.isascii() and text == data.decode("cp1252", "replace")
-    columns, rows = _table(data.decode(code_page, "replace") if legacy else text)
+    headings, columns, rows = _table(data.decode(code_page, "replace") if legacy else text)
     if not rows:
         raise Refusal(f"{_NAME} has headings but no patients. Export it again.")
-    dates = [row.cell(columns["birth_date"]) for row in rows]
-    example = ""
-    readings = {text: [_date(text, candidate) for candidate in ("dmy", "mdy")] for text in dates}
-    shown = {index for both in readings.values() for index in (0, 1) if both[index] and not both[1 - index]}
-    if len(shown) == 1:  # some date can only be read one way
-        order = "mdy" if shown.pop() else "dmy"
-    else:
-        example = next((text for text, both in readings.items() if both[0] != both[1]), "")
-    return PatientList([_entry(row, columns, order, bool(example)) for row in rows], example, legacy)
+    shown_order, example = _date_order({row.cell(columns["birth_date"]) for row in rows})
+    shown_m = _letter_m({_plain(row.cell(columns["sex"])) for row in rows}, set(map(_plain, headings)))
+    letter_m = shown_m or letter_m
+    sexes = _SEXES | ({"m": letter_m, "v": "M" if letter_m == "F" else "F"} if letter_m else {})
+    filled = {index for row in rows for index, cell in enumerate(row.cells) if cell}
+    unread = [
+        tables.Row(0, headings).cell(index)[:40] or f"column {index + 1}"
+        for index in sorted(filled - set(columns.values()))
+    ]
+    entries = [_entry(row, columns, shown_order or order, sexes) for row in rows]
+    return PatientList(entries, example, legacy, not shown_m, unread)
+
+
+def _date_order(dates: set[str]) -> tuple[DateOrder | None, str]:
+    """The order that the dates show, or else one of them to ask about. One odd date may be a slip."""
+    readings = {text: (_date(text, "dmy"), _date(text, "mdy")) for text in sorted(dates)}
+    differing = {text: both for text, both in readings.items() if both[0] != both[1]}
+    either = [text for text, both in differing.items() if all(both)]
+    shown = Counter("dmy" if both[0] else "mdy" for both in differing.values() if not all(both))
+    # Three birthdays in five fall after the 12th, so in a sound list many dates show the order.
+    if not differing or (len(shown) == 1 and (not either or shown.total() >= max(2, len(differing) / 4))):
+        return "mdy" if "mdy" in shown else "dmy", ""
+    return None, (either or list(differing))[0]
+
+
+def _letter_m(codes: set[str], headings: set[str]) -> Sex | None:
+    """What M stands for, by the letters beside it and the list's language. None if that has to be asked."""
+    spanish = bool(headings & _SPANISH)
+    if "v" in codes:
+        return "M" if "geslacht" in headings else None
+    if "m" in codes and "h" in codes:
+        return "F" if spanish and "f" not in codes else None
+    return None if "m" in codes and spanish and "f" not in codes else "M"
 
 
 def _plain(text: str) -> str:
@@ -112,18 +125,21 @@ def _columns(cells: list[str]) -> dict[str, int]:
             columns[role] = plain.index(found)
     if "name" in columns and "given_name" in columns:  # as in German: Name, Vorname
         columns.setdefault("family_name", columns["name"])
+    if "family_name" in columns:
+        columns.pop("name", None)
     return columns
 
 
-def _table(text: str) -> tuple[dict[str, int], list[tables.Row]]:
+def _table(text: str) -> tuple[list[str], dict[str, int], list[tables.Row]]:
     text = unicodedata.normalize("NFC", text).translate(dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0")))
     lines = io.StringIO(text, newline=None).readlines()
     candidates = [
-        (_columns(next(csv.reader([line[:10_000]], delimiter=mark, skipinitialspace=True), [])), index, mark)
+        (next(csv.reader([line[:10_000]], delimiter=mark, skipinitialspace=True), []), index, mark)
         for index, line in enumerate(lines[:30])
         for mark in ",;\t|"
     ]
-    columns, start, mark = max(candidates, key=lambda candidate: len(candidate[0]), default=({}, 0, ","))
+    headings, start, mark = max(candidates, key=lambda candidate: len(_columns(candidate[0])), default=([], 0, ","))
+    columns = _columns(headings)
     named = columns.keys() | ({"family_name"} if "name" in columns else set())
     if missing := [label for role, label in _LABELS.items() if role not in named]:
         raise Refusal(
@@ -141,7 +157,7 @@ def _table(text: str) -> tuple[dict[str, int], list[tables.Row]]:
                 raise Refusal(f"{_NAME} has more than {MAX_PATIENTS:,} patients. Split it into several files.")
     except csv.Error as error:
         raise Refusal(f"{_NAME} has an unclosed quote near line {start + 1 + reader.line_num}. Correct it.") from error
-    return columns, rows
+    return headings, columns, rows
 
 
 def _cell(cell: str) -> str:
@@ -149,14 +165,14 @@ def _cell(cell: str) -> str:
     return " ".join(re.sub(r'^="(.*)"$', r"\1", cell.strip()).split())
 
 
-def _entry(row: tables.Row, columns: dict[str, int], order: DateOrder | None, ambiguous: bool) -> Entry:
+def _entry(row: tables.Row, columns: dict[str, int], order: DateOrder | None, sexes: dict[str, str]) -> Entry:
     cell = {role: row.cell(index) for role, index in columns.items()}
     family, given, problems = cell.get("family_name", ""), cell.get("given_name", ""), []
     if "family_name" not in columns:
         family, comma, given = (part.strip() for part in cell["name"].partition(","))
         if not comma and " " in family:
             problems.append("write the name as “Family, Given”, or in two columns")
-    number, sex = cell["record_number"].removeprefix("'"), _SEXES.get(_plain(cell["sex"]), "")
+    number, sex = cell["record_number"].removeprefix("'"), sexes.get(_plain(cell["sex"]), "")
     born = _date(cell["birth_date"], order or "dmy")
     if not 0 < len(number) <= 40:
         problems.append("the record number is missing or too long")
@@ -166,14 +182,16 @@ def _entry(row: tables.Row, columns: dict[str, int], order: DateOrder | None, am
         problems.append("the family name is missing, or a name is too long")
     elif any(letter == "\ufffd" or unicodedata.category(letter) == "Cc" for letter in family + given + number):
         problems.append("the name or number has letters that cannot be read; save the file as UTF-8")
-    if ambiguous and order is None and born != _date(cell["birth_date"], "mdy"):
+    if order is None and born != _date(cell["birth_date"], "mdy"):
         born = None
         problems.append(f"“{cell['birth_date']}” can be read day first or month first")
     elif born is None:
         problems.append(
             f"“{cell['birth_date'][:30]}” is not a date of birth with a four-digit year, from 1900 to today"
         )
-    if not sex:
+    if not sex and _plain(cell["sex"]) in ("m", "v"):
+        problems.append(f"“{cell['sex']}” can mean female or male")
+    elif not sex:
         problems.append(f"the sex “{cell['sex'][:20]}” is not female or male")
     problem = "; ".join(problems)
     return Entry(row.line, number[:40], family[:100], given[:100], born, sex, problem[:1].upper() + problem[1:])

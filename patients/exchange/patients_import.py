@@ -45,6 +45,12 @@ class _ChoicesForm(forms.Form):
         widget=forms.RadioSelect,
         required=False,
     )
+    letter_m = forms.ChoiceField(
+        label="What does M stand for?",
+        choices={"M": "Male (any V is female)", "F": "Female, as in mujer (any V is male)"},
+        widget=forms.RadioSelect,
+        required=False,
+    )
     code_page = forms.ChoiceField(
         label="Alphabet",
         choices=CODE_PAGES,
@@ -82,7 +88,10 @@ def preview(request: HttpRequest, pk: UUID) -> HttpResponse:
         rows = _judged(listed.entries)
         new = [row.entry for row in rows if not row.left_out]
         shown = hashlib.sha256(repr(new).encode()).hexdigest()  # only what was previewed is ever saved
-        undecided = bool(listed.ambiguous_date) and "order" not in chosen
+        undecided = any(
+            asked and name not in chosen
+            for name, asked in (("order", listed.ambiguous_date), ("letter_m", listed.ambiguous_sex))
+        )
         if request.POST.get("register") == shown and not undecided and not form.errors:
             Patient.objects.bulk_create(map(_patient, new), batch_size=500)
             held.delete()
@@ -116,25 +125,30 @@ def _judged(entries: list[Entry]) -> list[_Row]:
         registered = Patient.objects.annotate(number=Lower("record_number")).filter(number__in=wanted)
         by_number |= {patient.record_number.lower(): patient for patient in registered}
         by_person |= {_person(p): p for p in Patient.objects.filter(birth_date__in={e.birth_date for e in some})}
-    variants = Counter(
-        number for number, _ in {(n, (_person(e), e.sex)) for n, e in zip(numbers, entries, strict=True)}
-    )
-    rows, earlier = [], dict[tuple, int]()
+    # A detail that one line leaves out does not make it another person.
+    details = {
+        (number, place, detail)
+        for number, entry in zip(numbers, entries, strict=True)
+        for place, detail in enumerate((*_person(entry), entry.sex))
+        if detail
+    }
+    shared = {number for (number, _), count in Counter(detail[:2] for detail in details).items() if count > 1}
+    rows, earlier = [], dict[tuple | str, int]()
     for number, entry in zip(numbers, entries, strict=True):
         holder, namesake = by_number.get(number), by_person.get(_person(entry))
         if entry.problem:
             rows.append(_Row(entry, f"{entry.problem}."))
-        elif holder and _person(holder) == _person(entry):
+        elif holder and (_person(holder), holder.sex) == (_person(entry), entry.sex):
             rows.append(_Row(entry, "Already registered.", True))
         elif holder:
             rows.append(_Row(entry, f"This record number belongs to {holder.name}, whose details differ."))
         elif namesake:
             rows.append(_Row(entry, f"The same name and date of birth are registered as {namesake.record_number}."))
-        elif variants[number] > 1:
+        elif number in shared:
             rows.append(_Row(entry, "The list gives this record number to different people."))
-        elif _person(entry) in earlier:
-            rows.append(_Row(entry, f"The same person is on line {earlier[_person(entry)]}."))
+        elif line := earlier.get(_person(entry)) or earlier.get(number):
+            rows.append(_Row(entry, f"The same person is on line {line}."))
         else:
-            earlier[_person(entry)] = entry.line
+            earlier[_person(entry)] = earlier[number] = entry.line
             rows.append(_Row(entry, ""))
     return rows

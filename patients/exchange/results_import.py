@@ -1,5 +1,6 @@
 """Import a spirometer's file as results of the days on which they were measured."""
 
+import datetime
 from typing import Any
 from uuid import UUID
 
@@ -19,6 +20,7 @@ from breathing.spirometry.quality import JUDGED
 from patients.exchange import checks
 from patients.fields import PastDateField, QuantityField, SmallFileField
 from patients.models import HeldFile, Patient, Session, Trial
+from patients.records.body import session_with_height_for
 from patients.trials.submit import add_trial, append_trial
 
 
@@ -56,18 +58,19 @@ class _SittingForm(forms.Form):
 
     def __init__(self, patient: Patient, export: Export, index: int, data: Any) -> None:
         sitting: Sitting = export.sittings[index]
-        known = patient.sessions.filter(date=sitting.date or timezone.localdate()).first() or patient.sessions.first()
+        known = session_with_height_for(patient, sitting.date or timezone.localdate())
+        self.joins = _session_on(patient, sitting.date) if sitting.date else None
         rivals = [s for s in export.sittings if s.date == sitting.date and s.trials[0].test == sitting.trials[0].test]
-        initial = {
+        initial: dict[str, Any] = {
             "date": sitting.date,
-            "height_cm": sitting.height_cm or (known and known.height_cm),
-            "weight_kg": sitting.weight_kg or (known and known.weight_kg),
-            "stage": Trial.Stage.PRE if len(rivals) == 1 else None,
+            "stage": sitting.stage or ("pre" if len(rivals) == 1 else None),
         }
+        for name in ("height_cm", "weight_kg"):
+            initial[name] = getattr(self.joins, name, None) or getattr(sitting, name) or getattr(known, name, None)
         super().__init__(data, prefix=f"test{index}", initial=initial)
         self.patient, self.sitting, self.title = patient, sitting, f"Test {index + 1}"
-        self.borrows_height = bool(known and not sitting.height_cm and known.date != sitting.date)
-        self.rows = [_Row(trial, judged, patient) for trial, judged in _with_judged(sitting.trials)]
+        self.height_from = None if self.joins or sitting.height_cm else known
+        self.rows = [_Row(trial, judged, patient, sitting) for trial, judged in _with_judged(sitting.trials)]
         self.new = [row.trial for row in self.rows if not row.left_out]
 
     def clean_date(self) -> Any:
@@ -76,11 +79,26 @@ class _SittingForm(forms.Form):
         return self.cleaned_data["date"]
 
     def session(self) -> Session:
-        """That day's own, if it has one that is not signed. Otherwise a new one, not yet saved."""
-        date, height_cm, weight_kg = (self.cleaned_data[name] for name in ("date", "height_cm", "weight_kg"))
-        same = {"date": date, "height_cm": height_cm, "weight_kg": weight_kg}
-        existing = self.patient.sessions.filter(signed_reports=None, **same).first()
-        return existing or Session(patient=self.patient, past=date < timezone.localdate(), **same)
+        """That day's own, signed or not: one visit is one test. Otherwise a new one, not yet saved."""
+        given = {name: self.cleaned_data[name] for name in ("date", "height_cm", "weight_kg")}
+        existing = _session_on(self.patient, given["date"])
+        return existing or Session(patient=self.patient, past=given["date"] < timezone.localdate(), **given)
+
+    def doubts(self) -> list[checks.Doubt]:
+        session, given = self.session(), self.cleaned_data
+        doubts = checks.about_the_values(self.new, session) + checks.about_the_stage(self.sitting, given["stage"])
+        if session.pk is None:
+            return doubts + checks.about_the_body(session)
+        if (session.height_cm, session.weight_kg) != (given["height_cm"], given["weight_kg"]):
+            kept = f"{session.height_cm:g} cm and {session.weight_kg:g} kg"
+            doubts.append(checks.Doubt(f"{self.title} joins that day's session, which keeps its own {kept}."))
+        return doubts
+
+
+def _session_on(patient: Patient, day: datetime.date) -> Session | None:
+    """The day's last with any trials, or else its last."""
+    sessions = patient.sessions.filter(date=day)
+    return sessions.exclude(trials=None).first() or sessions.first()
 
 
 def _with_judged(trials: list[Measurement]) -> zip:
@@ -88,9 +106,9 @@ def _with_judged(trials: list[Measurement]) -> zip:
 
 
 class _Row:
-    def __init__(self, trial: Measurement, judged: Measurement, patient: Patient) -> None:
+    def __init__(self, trial: Measurement, judged: Measurement, patient: Patient, sitting: Sitting) -> None:
         self.trial, self.measurement = trial, judged
-        stored = checks.stored_as(trial, patient)
+        stored = checks.stored_as(trial, patient, sitting=sitting)
         self.repeat = checks.about_a_repeat(stored, patient) if stored else None
         self.left_out = trial.quality.reason_for("implausible") if trial.quality else ""
         if self.repeat and self.repeat.final:
@@ -118,7 +136,7 @@ def preview(request: HttpRequest, pk: UUID) -> HttpResponse:
         doubts += [row.repeat for test in wanted for row in test.rows if row.repeat and not row.left_out]
         form.doubts = list(dict.fromkeys(doubts))
         if form.is_valid() and wanted and all(test.is_valid() for test in wanted):
-            doubts += [doubt for test in wanted for doubt in checks.about_the_values(test.new, test.session())]
+            doubts += [doubt for test in wanted for doubt in test.doubts()]
             form.raise_doubts(None, doubts)
             if not form.errors:
                 sessions = _store(held, export, wanted)

@@ -7,7 +7,7 @@ class Standing(models.Model):
     patient = models.OneToOneField("Patient", models.CASCADE, primary_key=True)
     stale = models.BooleanField(default=True)
     fall = models.TextField(blank=True)
-    fall_seen = models.TextField(blank=True)  # the fall, in its words, that somebody last marked as seen
+    fall_seen = models.TextField(blank=True)  # the marks of the falls that a physician has seen
     flagged_on = models.DateField(null=True, db_index=True)  # of the session that shows a fall not yet seen
     calibration_due_on = models.DateField(null=True, db_index=True)
     calibration_doubt = models.TextField(blank=True)

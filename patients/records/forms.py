@@ -3,6 +3,7 @@ from typing import Any
 from django import forms
 
 from patients.editing import EditForm
+from patients.exchange.checks import DoubtingForm, about_the_body
 from patients.fields import PastDateField, QuantityField
 from patients.models import Patient, Session
 from patients.models.clinic import FORCED_EQUATIONS
@@ -59,7 +60,9 @@ class PatientForm(EditForm, forms.ModelForm):
                 self.add_error("different_person", "This may be someone who is already registered. Check the list.")
 
 
-class SessionForm(EditForm, forms.ModelForm):
+class SessionForm(EditForm, DoubtingForm, forms.ModelForm):
+    checked = "the height and the weight are right for that day"
+
     date = PastDateField(label="Date of the test", what="the test")
     height_cm = QuantityField("Height", "cm", 50, 250, help_text="Without shoes")
     weight_kg = QuantityField("Weight", "kg", 5, 400)
@@ -78,3 +81,10 @@ class SessionForm(EditForm, forms.ModelForm):
         if date < patient.birth_date:
             raise forms.ValidationError("Enter a test date after the patient's birth.")
         return date
+
+    def clean(self) -> None:
+        super().clean()
+        body = {name: self.cleaned_data.get(name) for name in ("date", "height_cm", "weight_kg")}
+        if all(body.values()) and any(getattr(self.instance, name) != value for name, value in body.items()):
+            session = Session(pk=self.instance.pk, patient=self.instance.patient, **body)
+            self.raise_doubts("height_cm", about_the_body(session))

@@ -1,6 +1,8 @@
 """Find patients, and notice when a new one is probably already registered."""
 
+import calendar
 import datetime
+import re
 from contextlib import suppress
 from difflib import SequenceMatcher
 
@@ -10,19 +12,40 @@ from patients.models import Patient
 from patients.models.patient import searchable
 from patients.records.search_index import holding, sort_key
 
-_DATE_FORMATS = ("%d %B %Y", "%d %b %Y", "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y")
+_MONTH = "|".join(f"{name[:3]}(?:{name[3:]})?" for name in map(str.lower, calendar.month_name[1:])) + "|sept"
+_DAY, _YEAR, _GAP = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?", r"(?P<year>\d{4}|\d\d)", r"[ ./]+"
+_DATES = [
+    re.compile(rf"(?<!\S){date}\.?(?!\S)")
+    for date in (
+        rf"{_DAY}{_GAP}(?P<month>\d{{1,2}}|{_MONTH}){_GAP}{_YEAR}",
+        rf"(?P<month>{_MONTH}){_GAP}{_DAY}{_GAP}{_YEAR}",
+        rf"(?P<month>\d{{1,2}})/{_DAY}/{_YEAR}",  # with slashes, either may come first
+        rf"(?P<year>\d{{4}}){_GAP}(?P<month>\d{{1,2}}){_GAP}{_DAY}",
+        r"(?P<day>\d\d)(?P<month>\d\d)(?P<year>\d{4})",
+    )
+]
 
 
 def find_patients(query: str) -> QuerySet[Patient]:
-    """Those whose name and record number hold every word, or who were born on that date."""
+    """Those whose name and record number hold every word. A date among the words may be the date of birth."""
     if not query:
         return Patient.objects.order_by("-active_at")
-    words = searchable(query.replace(",", " ").replace("\0", "")).split()[:8]
+    text = searchable(query.replace(",", " ").replace("\0", ""))
+    words = text.split()[:8]
     matches = holding(words)
-    for date_format in _DATE_FORMATS:
-        with suppress(ValueError):
-            matches |= Q(birth_date=datetime.datetime.strptime(query, date_format).date())
+    for found in filter(None, (date.search(text) for date in _DATES)):
+        others = f"{text[: found.start()]} {text[found.end() :]}".split()[:8]
+        matches |= Q(birth_date__in=_days(**found.groupdict())) & holding(others)
     return Patient.objects.filter(matches).order_by(sort_key(words), "pk")
+
+
+def _days(day: str, month: str, year: str) -> list[datetime.date]:
+    """Two digits stand for a year of either century."""
+    days, number = [], int(month) if month.isdecimal() else list(calendar.month_abbr).index(month[:3].title())
+    for full_year in [year] if len(year) == 4 else [f"19{year}", f"20{year}"]:
+        with suppress(ValueError):
+            days.append(datetime.date(int(full_year), number, int(day)))
+    return days
 
 
 def likely_duplicates(family_name: str, given_name: str, birth_date: datetime.date) -> list[Patient]:

@@ -8,7 +8,7 @@ from breathing.report import trends
 from patients.audit import log
 from patients.calibrations.standing import lapses_on
 from patients.editing import editing
-from patients.models import Capture, Clinic, Patient, Session, Staff, Standing, Station
+from patients.models import Capture, Clinic, Patient, Session, Staff, Station
 from patients.paging import page_of
 from patients.records.forms import PatientForm, SessionForm
 from patients.records.search import find_patients
@@ -16,6 +16,7 @@ from patients.reports.history import changes_in, courses_of, history_of
 from patients.reports.summary import summarise
 from patients.review.signing import latest_signed, review_state
 from patients.trials.progress import live_context
+from patients.worklists.falls import falls_of
 from patients.worklists.views import overview
 
 
@@ -48,14 +49,12 @@ def patient(request: HttpRequest, pk: int) -> HttpResponse:
     context = live_context(patient)
     history = history_of(patient)
     courses = courses_of(history)
-    fall = " ".join(course.fall for course in courses if course.fall)
     context |= {
         "history": [(summary, review_state(summary)) for summary in history],
         "trends": [(course.label, trends.in_litres(course), trends.in_z_scores(course)) for course in courses],
         "trend_key": trends.KEY,
         "changes": changes_in(courses),
-        "fall": fall,
-        "fall_seen": Standing.objects.filter(patient=patient, fall_seen=fall).exists(),
+        "falls": falls_of(patient, courses),
         "calibration": (calibration := patient.calibration()),
         "check_on": lapses_on(calibration),
         "latest": history[0].session if history else None,

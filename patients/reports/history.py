@@ -1,5 +1,7 @@
 """A patient's sessions over time."""
 
+from itertools import product
+
 from django.db.models import Prefetch
 
 from breathing.interpretation import Course, Visit
@@ -18,18 +20,14 @@ def history_of(patient: Patient) -> list[Summary]:
 
 
 def courses_of(history: list[Summary]) -> list[Course]:
-    """All on the latest session's equations, or a change of equations would look like a change in the lungs.
-
-    Values after a bronchodilator are left out for the same reason, unless there are no others.
-    """
-    stage = "pre" if any(summary.pre.values for summary in history) else "post"
+    """All on the latest session's equations, or a change of equations would look like a change in the lungs."""
     visits: dict[str, list[Visit]] = {key: [] for key in FOLLOWED}
     for summary in reversed(history):
         session = summary.session
         predictions = session.predictions(history[0].session.equation)
-        for key in FOLLOWED:
-            if best := getattr(summary, stage).values.get(key):
-                visit = Visit(session.date, best.value, best.interval, predictions.get(key), session.age_years)
+        for key, (post, best) in product(FOLLOWED, ((False, summary.pre), (True, summary.post))):
+            if found := best.values.get(key):
+                visit = Visit(session.date, found.value, found.interval, predictions.get(key), session.age_years, post)
                 visits[key].append(visit)
     return [Course(key, found) for key, found in visits.items() if found]
 

@@ -8,6 +8,7 @@ from django.utils import timezone
 from reportlab.graphics.shapes import Drawing
 
 from breathing.interpretation import interpret
+from breathing.interpretation.draft import implausibly_high, mixed_sources, two_references
 from breathing.reference import Prediction
 from breathing.report import charts
 from breathing.report.plot import FAINT, MAIN, SECOND
@@ -18,6 +19,7 @@ from breathing.spirometry.grading import judged_together
 from breathing.spirometry.measures import CAPACITY, MEASURES
 from breathing.spirometry.quality import not_assessed_words
 from patients.models import Clinic, Result, Session, Trial
+from patients.records.body import implausible_body
 from patients.reports.cautions import cautions_for, ruling_words
 
 _MINOR = ("pef", "fef25", "fef50", "fef75", "fef25_75", "bev", "fet", "fev075", "fev6", "fivc")
@@ -31,6 +33,8 @@ class Table:
     reference: str
     grades: dict[str, str]
     not_assessed: str = ""
+    note: str = ""
+    device_grade: str = ""
 
     @property
     def minor_rows(self) -> list[Row]:
@@ -78,11 +82,6 @@ class Summary:
             for trial, counted in self.trials
         )
 
-    @property
-    def main(self) -> Best:
-        """The values that the history follows."""
-        return self.pre if self.pre.values else self.post
-
     @cached_property
     def predictions(self) -> dict[str, Prediction]:
         return self.session.predictions()
@@ -92,11 +91,15 @@ class Summary:
         return interpret(self.pre, self.post, self.predictions, Clinic.current().gold)
 
     @property
-    def next_step(self) -> tuple[bool, str] | None:
-        """While the patient is still there: whether the last trial's set is complete, and words for the operator."""
+    def next_step(self) -> tuple[str, str] | None:
+        """While the patient is still there: the look of a notice for the operator, and its words."""
         trial, last = next(((trial, counted) for trial, counted in reversed(self.trials) if counted), (None, None))
         best = self.post if trial and trial.stage == Trial.Stage.POST else self.pre
-        if last is None or last.test not in best.missing or self.session.date != timezone.localdate():
+        if last is None or self.session.date != timezone.localdate():
+            return None
+        if best.unsafe:
+            return "failure", "Stop testing, for safety: FEV1 has fallen by over 20%. Have a clinician see the patient."
+        if last.test not in best.missing:
             return None
         words = [best.missing[last.test] or "Enough: three acceptable trials, and the best two agree."]
         if best is self.post:
@@ -105,7 +108,7 @@ class Summary:
             grades = ", ".join(f"{MEASURES[key].label} {grade}" for key, grade in best.grades.items())
             derived = ", camera-derived" * bool(best.blow and best.blow.source == "camera")
             words.append(f"Grades so far{derived}: {grades}.")
-        return not best.missing[last.test], " ".join(words)
+        return "" if best.missing[last.test] else "success", " ".join(words)
 
     @cached_property
     def cautions(self) -> list[str]:
@@ -124,7 +127,12 @@ class Summary:
             for caution, numbers in trials_by_caution.items()
         ]
         unpredicted = self.session.why_no_prediction() if reported and "fvc" not in self.predictions else ""
-        return list(filter(None, [*self.pre.cautions, *self.post.cautions, *by_trial, unpredicted]))
+        of_the_session = [*self.pre.cautions, *self.post.cautions, mixed_sources(self.pre, self.post)]
+        for best in (self.pre, self.post):
+            of_the_session.append(implausibly_high({k: v.value for k, v in best.values.items()}, self.predictions))
+        if reported:
+            of_the_session.append(implausible_body(self.session))
+        return list(filter(None, [*of_the_session, *by_trial, unpredicted]))
 
     def tables(self) -> list[Table]:
         tables = []
@@ -140,9 +148,9 @@ class Summary:
                         rows = [replace(r, change=change_of(r.key, self.pre, best, self.predictions)) for r in rows]
                     trial, grades = next(iter(values.values())).trial, best.grades if test == "fvc" else {}
                     reference = equations_named(self.predictions, list(values))
-                    tables.append(
-                        Table(title, trial.source, rows, reference, grades, not_assessed_words([trial.quality]))
-                    )
+                    unseen = not_assessed_words([trial.quality])
+                    note = two_references(best, self.predictions) if test == "svc" else ""
+                    tables.append(Table(title, trial.source, rows, reference, grades, unseen, note, trial.device_grade))
         return tables
 
     @property

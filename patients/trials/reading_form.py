@@ -1,5 +1,6 @@
 """A spirometer's reading, as a file or as typed values."""
 
+from dataclasses import replace
 from typing import Any
 
 from django import forms
@@ -75,13 +76,14 @@ class ReadingForm(checks.DoubtingForm):
             return
         paired = bool(self.cleaned_data.get("recording") or (self.trial and self.trial.has_camera))
         try:
-            self.raise_doubts("spirometer_file", doubts_about(upload, test, self.session, number, paired, self.trial))
+            doubts = doubts_about(upload, test, self.cleaned_data["stage"], self.session, number, paired, self.trial)
+            self.raise_doubts("spirometer_file", doubts)
         except Refusal as refusal:
             self.add_error("spirometer_file", str(refusal))
 
 
 def doubts_about(
-    upload: File, test: Test, session: Session, number: int | None, paired: bool, trial: Trial | None = None
+    upload: File, test: Test, stage: str, session: Session, number: int | None, paired: bool, trial: Trial | None = None
 ) -> list[checks.Doubt]:
     """With no `number`, a pair takes whichever manoeuvre fits its recording, and a lone reading takes them all."""
     export = describe_export(upload.read(), test)
@@ -100,7 +102,10 @@ def doubts_about(
         day = format_date(last, "j F Y")
         remedy = "" if paired else " To file it under its own date, use “Import results” on the history page."
         doubts.append(checks.Doubt(f"The file's test is of {day}, not of this session's day.{remedy}"))
-    stored = [found for reading in readings if (found := checks.stored_as(reading, session.patient, trial))]
+    if all(staged := [checks.about_the_stage(sitting, stage) for sitting in sittings]):
+        doubts += staged[0]
+    dated = replace(sittings[-1], date=last or session.date)
+    stored = [found for reading in readings if (found := checks.stored_as(reading, session.patient, trial, dated))]
     if stored and (len(stored) == len(readings) or not paired):
         doubts.append(checks.about_a_repeat(stored[0], session.patient))
     return doubts

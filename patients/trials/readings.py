@@ -62,7 +62,11 @@ class _OneFileForm(DoubtingForm):
                 "Give it to each trial instead, with its number."
             )
         file, session = ContentFile(content, upload.name), self._rows[0].session
-        doubts = [doubt for n in range(1, count + 1) for doubt in doubts_about(file, test, session, n, paired=True)]
+        doubts = [
+            doubt
+            for number, row in enumerate(self._rows, start=1)
+            for doubt in doubts_about(file, test, row.target.stage, session, number, paired=True)
+        ]
         self.raise_doubts("one_file", doubts)
         return file
 

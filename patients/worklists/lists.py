@@ -11,6 +11,7 @@ from patients.calibrations.standing import changes_since, failed_check, lapses_o
 from patients.models import Patient, Session, Standing
 from patients.reports.history import courses_of, history_of
 from patients.review.signing import review_state
+from patients.worklists.falls import falls_of
 
 _AT_A_TIME = 25
 _NOTICE, _FORGOTTEN = timedelta(days=30), timedelta(days=365)
@@ -72,16 +73,14 @@ def _standing_of(patient: Patient) -> dict[str, object]:
     for summary in history:
         if (state := review_state(summary)) != summary.session.review:
             Session.objects.filter(pk=summary.session.pk).update(review=state)
-    fallen = [course for course in courses_of(history) if course.fall]
-    fall = " ".join(course.fall for course in fallen)
-    seen = Standing.objects.filter(patient=patient, fall_seen=fall).exists()
+    falls = falls_of(patient, courses_of(history))
     calibration = patient.calibration()
     due_on, doubts = lapses_on(calibration), []
     if due_on and (doubts := changes_since(calibration, history[0].session) + failed_check(history[0].session)):
         due_on = min(due_on, history[0].session.date)
     return {
-        "fall": fall,
-        "flagged_on": max(course.visits[-1].day for course in fallen) if fall and not seen else None,
+        "fall": falls.words,
+        "flagged_on": falls.flagged_on,
         "calibration_due_on": due_on,
         "calibration_doubt": " ".join(doubts),
     }

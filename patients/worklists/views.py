@@ -6,6 +6,8 @@ from django.views.decorators.http import require_POST
 from patients.models import Standing
 from patients.models.monitoring import MonitoringSession
 from patients.paging import page_of
+from patients.reports.history import courses_of, history_of
+from patients.worklists.falls import marks_seen
 from patients.worklists.lists import WORKLISTS, bring_up_to_date, refresh
 
 _ON_THE_HOME_PAGE = 5
@@ -32,9 +34,14 @@ def worklist(request: HttpRequest, kind: str) -> HttpResponse:
 
 @require_POST
 def mark_fall_seen(request: HttpRequest, pk: int) -> HttpResponse:
-    """The form names the fall that was on the page, so a newer one is never marked unread."""
+    """The form names the falls that were on the page, so a newer one is never marked unread."""
     standing = get_object_or_404(Standing, pk=pk)
-    Standing.objects.filter(pk=pk).update(fall_seen=request.POST.get("fall", "").replace("\0", "")[:2000])
-    refresh(standing.patient)
-    messages.success(request, "Marked as seen. A further fall will flag the patient again.")
-    return redirect(standing.patient)
+    patient, posted = standing.patient, request.POST.get("fall", "").split()
+    marks = [fall.mark for course in courses_of(history_of(patient)) for fall in course.falls if fall.mark in posted]
+    Standing.objects.filter(pk=pk).update(fall_seen=" ".join(dict.fromkeys([*marks_seen(patient), *marks])))
+    refresh(patient)
+    if Standing.objects.filter(pk=pk, flagged_on=None).exists():
+        messages.success(request, "Marked as seen. A further fall will flag the patient again.")
+    else:
+        messages.warning(request, "The results have changed since you opened the page. Read the fall again.")
+    return redirect(patient)

@@ -40,7 +40,7 @@ def spirometry(
     warnings = list(export.warnings)
     for sitting, trials in tests:
         best = best_of(trials, age)
-        about = {"date": sitting.date and sitting.date.isoformat(), "stage": sitting.stage or None}
+        about: dict[str, Any] = {"date": sitting.date and sitting.date.isoformat(), "stage": sitting.stage or None}
         grades = {"fvc": None, "fev1": None} | best.grades
         summaries.append(about | {"grades": grades, "device_grade": trials[0].device_grade or None})
         warnings += best.cautions

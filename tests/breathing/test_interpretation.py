@@ -1,4 +1,6 @@
 import datetime
+import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -145,3 +147,57 @@ def test_small_steps_add_up_to_a_fall_but_ageing_is_none_and_stalled_growth_is_o
     assert "2016" in course(1.5, 1.4, 1.3).fall
     assert not course(3, 2.5, years=15, predicted=[3.6, 3]).fall
     assert course(1.5, 1.5, predicted=[1.5, 1.8]).fall
+
+
+def test_a_fall_is_measured_from_the_best_visit_and_a_repeat_does_not_clear_it():
+    assert "0.95 L (26%) lower" in course(2.60, 3.60, 3.33, 3.08, 2.85, 2.65).fall
+    assert "(26%) lower" in course(2.6, 3.6, 2.65, 2.66).fall
+    # A visit in between must be 2.58 standard errors, or 0.197 L, higher.
+    assert [bool(course(1.3, 1.5, 1.4, last).fall) for last in (1.31, 1.30)] == [False, True]
+
+
+def with_post(found, *places):
+    return Course("fev1", [replace(visit, post=place in places) for place, visit in enumerate(found.visits)])
+
+
+def test_a_bronchodilator_explains_an_earlier_high_value_but_not_a_later_low_one():
+    assert "after a bronchodilator, against 3.60 L" in with_post(course(3.6, 3.58, 1.9), 2).fall
+    assert not with_post(course(2.4, 3.0, 2.4), 1).fall
+    assert with_post(course(2.4, 3.0, 2.4), 1, 2).fall
+    assert not with_post(course(3.0, 2.4, years=0), 1).fall
+    assert with_post(course(3, 3, 1), 2).yearly_change_l[0] == pytest.approx(0)
+
+
+@pytest.mark.parametrize(
+    ("later", "news"), [([], False), ([2.65], False), ([2.2], True), ([2.55, 2.45, 2.35], True), ([3.6, 2.65], True)]
+)
+@pytest.mark.parametrize("post", [(), (1,)])
+def test_once_a_fall_is_seen_only_a_further_one_is_news(later, news, post):
+    seen = [with_post(course(3.6, 2.65), *post).latest_fall.mark]
+    assert bool(with_post(course(3.6, 2.65, *later), *post).unseen_falls(seen)) == news
+    assert course(3.6, 2.15).unseen_falls(seen)  # the value was corrected
+
+
+@pytest.mark.parametrize(
+    ("age", "days", "given"),
+    [(14, 91, True), (14, 1, False), (14, 88, False), (8, 1826, True), (8, 1830, False), (5.9, 365, False),
+     (17.5, 365, False)],
+)  # fmt: skip
+def test_the_change_score_is_given_only_for_the_ages_and_gaps_that_it_was_derived_for(age, days, given):
+    day, prediction = datetime.date(2020, 1, 1), PREDICTIONS["fev1"]
+    then = Visit(day, 3.688, None, prediction, age)
+    now = Visit(day + datetime.timedelta(days), 3.36, None, prediction, age + days / 365.25)
+    score = Course("fev1", [then, now]).change_score
+    assert (score is not None) == given
+    assert days != 91 or score == pytest.approx(-2.17, abs=0.01)
+
+
+def test_an_implausibly_high_value_is_never_within_normal_limits():
+    assert draft(best(fvc=4.4)) == "Within normal limits."
+    assert re.fullmatch(r"No pattern is given. FVC is 11.00 L, 220% .* implausible.*", draft(best(fvc=12, fev1=12)))
+    assert draft(best(fvc=12, fev1_fvc=-5)).endswith("FEV1/FVC is low.")
+
+
+def test_a_response_across_two_instruments_carries_a_caution():
+    assert "before the bronchodilator are the spirometer's and those after it the camera's" in draft(best(), best(0.2))
+    assert "instruments" not in draft(best(0.2), best(0.2)) + draft(best(), best())

@@ -157,7 +157,7 @@ def test_a_fall_flags_the_patient_until_it_is_seen(add, nurse, patient, session)
     today = patient.sessions.create(date=timezone.localdate(), height_cm=165, weight_kg=70)
     add(fvc="3.1", fev1="1.9", to=today)
     assert "Müller" in listed(nurse, "flagged") and "Müller" in listed(nurse, "today")
-    assert "allowing for age.</small>" in listed(nurse, "flagged")  # never cut in the middle of a number
+    assert "against 2.50 L on 4 March 2024.</small>" in listed(nurse, "flagged")  # never cut in the middle of a number
     assert "Fall: FEV1 is" in pdf(nurse, f"/patients/{patient.pk}/history.pdf")
     fall = re.search(r'name="fall" value="(.+?)"', nurse.get(patient.get_absolute_url()).text)[1]
     nurse.post(f"/patients/{patient.pk}/fall-seen/", {"fall": fall})

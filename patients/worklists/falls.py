@@ -1,0 +1,29 @@
+"""The falls that a patient's page shows, and whether a physician has still to see them."""
+
+import datetime
+from typing import NamedTuple
+
+from breathing.interpretation import Course
+from patients.models import Patient, Standing
+
+
+class Falls(NamedTuple):
+    words: str
+    marks: str
+    flagged_on: datetime.date | None  # the day of the last that is not yet seen
+
+
+def marks_seen(patient: Patient) -> list[str]:
+    return (Standing.objects.filter(patient=patient).values_list("fall_seen", flat=True).first() or "").split()
+
+
+def falls_of(patient: Patient, courses: list[Course]) -> Falls:
+    """The last visit's. One that nobody has seen stays, even if a later test was better."""
+    seen, words, marks, days = marks_seen(patient), [], [], []
+    for course in courses:
+        unseen = course.unseen_falls(seen)
+        if shown := course.latest_fall or max(unseen, key=lambda fall: fall.fall_l, default=None):
+            words.append(f"{shown}" + " The latest test does not show this fall." * (not course.latest_fall))
+            marks += [fall.mark for fall in (*unseen[-1:], shown)]
+            days += [fall.now.day for fall in unseen]
+    return Falls(" ".join(words), " ".join(marks), max(days, default=None))
