@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from breathing import tables
 from breathing.errors import Refusal
@@ -173,7 +173,8 @@ def _entry(row: tables.Row, columns: dict[str, int], order: DateOrder | None, se
         if not comma and " " in family:
             problems.append("write the name as “Family, Given”, or in two columns")
     number, sex = cell["record_number"].removeprefix("'"), sexes.get(_plain(cell["sex"]), "")
-    born = _date(cell["birth_date"], order or "dmy")
+    readings = {_date(cell["birth_date"], one) for one in ([order] if order else get_args(DateOrder))} - {None}
+    born = next(iter(readings)) if len(readings) == 1 else None
     if not 0 < len(number) <= 40:
         problems.append("the record number is missing or too long")
     elif re.fullmatch(r"\d[.,]\d+E\+\d+", number, re.IGNORECASE):
@@ -182,13 +183,11 @@ def _entry(row: tables.Row, columns: dict[str, int], order: DateOrder | None, se
         problems.append("the family name is missing, or a name is too long")
     elif any(letter == "\ufffd" or unicodedata.category(letter) == "Cc" for letter in family + given + number):
         problems.append("the name or number has letters that cannot be read; save the file as UTF-8")
-    if order is None and born != _date(cell["birth_date"], "mdy"):
-        born = None
+    if len(readings) > 1:
         problems.append(f"“{cell['birth_date']}” can be read day first or month first")
     elif born is None:
-        problems.append(
-            f"“{cell['birth_date'][:30]}” is not a date of birth with a four-digit year, from 1900 to today"
-        )
+        written = f"“{cell['birth_date'][:30]}”, read {'month' if order == 'mdy' else 'day'} first,"
+        problems.append(f"{written} is not a date of birth with a four-digit year, from 1900 to today")
     if not sex and _plain(cell["sex"]) in ("m", "v"):
         problems.append(f"“{cell['sex']}” can mean female or male")
     elif not sex:

@@ -36,6 +36,8 @@ def test_patches_beats_the_thesis_and_follows_changed_lungs():
             trial = simulate_trial(lungs, test, 9, lens=SMALL_CAMERA)
             measured = measure_effort(find_effort(traces_of(trial.recording()), test), calibration)
             for key, true in trial.truth().measures.items():
+                if true is None:  # FIVC, with no full breath in after the blow
+                    continue
                 errors[key].append(abs(measured.measures[key] - true))
                 held.append(measured.intervals[key][0] <= true <= measured.intervals[key][1])
     assert [key for key, limit in THESIS_STILL.items() if np.mean(errors[key]) > limit] == []
