@@ -88,7 +88,7 @@ def test_a_flag_outlasts_a_repeat_and_a_recovery_until_it_is_seen(nurse, add):
 def test_a_fall_that_was_seen_by_its_words_stays_seen_after_the_upgrade(nurse, seen, flagged):
     imported(nurse, subject_of("fall"), "fall")
     Standing.objects.update(stale=False, fall="The words", fall_seen=seen, flagged_on=None)
-    importlib.import_module("patients.migrations.0008_falls_seen").mark_by_day(apps, None)
+    importlib.import_module("patients.migrations.0009_falls_seen").mark_by_day(apps, None)
     assert ("Example" in listed(nurse, "flagged")) == flagged
 
 
@@ -158,7 +158,9 @@ def test_a_value_made_implausible_by_a_later_change_is_cautioned(nurse, add):
 
 @pytest.mark.parametrize(
     ("born", "height_cm", "weight_kg", "doubt"),
-    [(1976, 80, 180, "80 cm is implausible at the age of 50"), (2026, 170, 70, "170 cm is implausible in the first year"), (1976, 170, 7, "BMI"),
+    [(1976, 80, 180, "80 cm is implausible at the age of 50"),
+     (2026, 170, 70, "170 cm is implausible in the first year"),
+     (1976, 170, 7, "BMI"),
      (1976, 140, 35, ""), (2022, 100, 16, ""), (1976, 200, 200, "")],
 )  # fmt: skip
 def test_an_implausible_body_needs_a_tick_once(nurse, born, height_cm, weight_kg, doubt):

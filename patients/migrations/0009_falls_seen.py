@@ -18,5 +18,5 @@ def mark_by_day(apps: Any, _: Any) -> None:
 
 
 class Migration(migrations.Migration):
-    dependencies = [("patients", "0007_monitoring")]
+    dependencies = [("patients", "0008_stored_files")]
     operations = [migrations.RunPython(mark_by_day, migrations.RunPython.noop)]
