@@ -6,6 +6,7 @@ from patients.calibrations import views as calibrations
 from patients.capture import urls as capture
 from patients.exchange import exports, patients_import, results_import
 from patients.monitoring import urls as monitoring
+from patients.moving import views as moving
 from patients.privacy import views as privacy
 from patients.records import views as records
 from patients.reports import letterhead
@@ -39,6 +40,8 @@ urlpatterns = [
     path("patients/<int:pk>/", records.patient, name="patient"),
     path("patients/<int:pk>/edit/", records.edit_patient, name="edit_patient"),
     path("patients/<int:pk>/calibration/", calibrations.calibration, name="calibration"),
+    path("patients/<int:pk>/calibration/afresh/", calibrations.start_afresh, name="calibrate_afresh"),
+    path("patients/<int:pk>/up-to-date/", trials.bring_up_to_date, name="bring_up_to_date"),
     path("patients/<int:pk>/history.pdf", reports.history_pdf, name="history_pdf"),
     path("patients/<int:pk>/results.csv", exports.patient_results, name="patient_results"),
     path("patients/<int:pk>/import/", results_import.choose_file, name="import_results"),
@@ -55,6 +58,10 @@ urlpatterns = [
     path("sessions/<int:pk>/curves.csv", exports.session_curves, name="session_curves"),
     path("sessions/<int:pk>/fhir.json", exports.session_fhir, name="session_fhir"),
     path("sessions/<int:pk>/trials/new/", trials.new_trial, name="new_trial"),
+    path("sessions/<int:pk>/trials/next/", trials.choose_next, name="choose_next"),
+    path("sessions/<int:pk>/move/", moving.move_session, name="move_session"),
+    path("trials/<int:pk>/move/", moving.move_trial, name="move_trial"),
+    path("monitoring/<int:pk>/move/", moving.move_monitoring, name="move_monitoring"),
     path("sessions/<int:pk>/readings/", add_readings, name="add_readings"),
     path("trials/<int:pk>/", trials.trial, name="trial"),
     path("trials/<int:pk>/report.pdf", reports.trial_pdf, name="trial_pdf"),

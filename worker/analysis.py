@@ -1,89 +1,145 @@
 """What a job does. Every step may be repeated, because a job whose worker died is run again."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
 from django.db import transaction
 
-from breathing.calibration import Effort, Pair, find_effort, make_pair, measure_effort, uncalibrated
+from breathing.calibration import Effort, find_effort, make_pair, measure_effort, uncalibrated
 from breathing.errors import Refusal
 from breathing.spirometry import Measurement
-from breathing.version import __version__
 from patients.models import Calibration, Job, Result, Trial
+from patients.monitoring import control
 from patients.trials.submit import add_other_blows
-from worker.calibrating import check_calibration, recalibrate, spirometer_readings
+from worker.calibrating import Learner, check_calibration, spirometer_readings
 from worker.leases import Report
-from worker.traces import traces_for
+from worker.traces import stored_traces, traces_for
 
 NO_CALIBRATION = (
     "This patient has no calibration yet, so the recording cannot be turned into litres. Add three trials that "
     "pair a recording with a spirometer's reading. This one is kept, and will be measured then."
 )
+NO_FRAMES = "The retention period has removed this trial's frames. Record it again."
+_ROUNDS = 3  # measuring can find an old pair unreadable, which changes the calibration once more
+State = Trial.State
+
+
+class _SupersededError(Exception):
+    """The trial was changed meanwhile, and a later job will read it."""
 
 
 def run_job(job: Job, report: Report) -> None:
-    trial = job.trial
+    """Analyse the job's trial, if it has one. The last of a patient's jobs then mends all that is out of date."""
     assert job.patient is not None
-    pair = _analyse(trial, report) if trial else None
-    if trial is None or trial.is_pair:
-        report("Learning the scaling factors", 0.9)
-        recalibrate(job.patient, pair)
-        for waiting in Trial.objects.filter(session__patient=job.patient, state=Trial.State.WAITING):
-            _analyse(waiting, lambda stage, share: None)
+    learner = Learner(job.patient)
+    if job.trial:
+        with suppress(_SupersededError):
+            _analyse(job, job.trial, learner, report)
+    if not job.patient.jobs.unfinished().filter(kind=job.kind).exclude(pk=job.pk).exists():
+        report("Bringing the results up to date", 0.9)
+        _catch_up(job, learner)
 
 
-def _analyse(trial: Trial, report: Report) -> Pair | None:
-    """Returns the trial's pair, if it is one. A fault in the recording does not cost the spirometer's result."""
+def _check_latest(job: Job, trial: Trial) -> None:
+    if trial.jobs.unfinished().exclude(pk=job.pk).exists():
+        raise _SupersededError
+
+
+@contextmanager
+def _unless_changed(job: Job, trial: Trial) -> Iterator[None]:
+    """A change to a trial locks its row and adds a job, so what is written in here is never of older inputs."""
+    with transaction.atomic():
+        Trial.objects.select_for_update(no_key=True).get(pk=trial.pk)
+        _check_latest(job, trial)
+        yield
+
+
+def _analyse(job: Job, trial: Trial, learner: Learner, report: Report) -> None:
+    """A fault in the recording does not cost the spirometer's result."""
 
     def reading(share: float) -> None:
         report("Reading the recording", 0.85 * share)
 
-    problems, readings, effort, pair = [], [], None, None
+    _check_latest(job, trial)
+    problems = [] if trial.has_reading or trial.has_camera else [NO_FRAMES]
+    readings, effort, pair = [], None, None
     try:
         readings = spirometer_readings(trial) if trial.has_reading else []
     except Refusal as refusal:
         problems.append(str(refusal))
     try:
         effort = find_effort(traces_for(trial, reading), trial.test_key) if trial.has_camera else None
-        if effort and not trial.has_reading:
-            _measure(trial, effort)
-            return None
         pair = make_pair(trial.label, effort, readings) if effort and readings else None
     except Refusal as refusal:
         problems.append(str(refusal))
-    if not readings:
-        trial.set(result=None)
-    elif pair:
-        _store(trial, pair.reference)
-        trial.set(calibration_check=check_calibration(trial, pair))
+    if effort and not trial.has_reading:
+        return _measure(job, trial, effort, learner.calibration_from(learner.relearn().pairs_for(trial)))
+    if pair:
+        learner.keep(trial, pair)
+        readings = [pair.reference]
     elif len(readings) > 1 and trial.has_camera:
-        trial.set(result=None)  # only the recording could tell which of them this trial is
-    else:
+        readings = []  # only the recording could tell which of them this trial is
+    with _unless_changed(job, trial):
         add_other_blows(trial, len(readings))
-        _store(trial, readings[0])
-    trial.set(state=Trial.State.FAILED if problems else Trial.State.DONE, message=" ".join(problems))
-    return pair
+        _conclude(trial, " ".join(problems), result=_stored(trial, readings[0]) if readings else None)
 
 
-def _measure(trial: Trial, effort: Effort) -> None:
-    calibration = trial.session.patient.calibration()
-    if trial.calibrating or calibration is None or calibration.learned is None:
-        _store(trial, uncalibrated(effort), field="shape")
-        state, message = (Trial.State.READING, "") if trial.calibrating else (Trial.State.WAITING, NO_CALIBRATION)
-        return trial.set(state=state, message=message, result=None)
-    _store(trial, measure_effort(effort, calibration.learned), calibration)
-    trial.set(state=Trial.State.DONE, message="")
+def _conclude(trial: Trial, problem: str = "", **outcome: Any) -> None:
+    nothing = {"result": None, "calibration": None, "calibration_check": None}
+    trial.set(**nothing | {"state": State.FAILED if problem else State.DONE, "message": problem} | outcome)
 
 
-@transaction.atomic
-def _store(
-    trial: Trial, measurement: Measurement, calibration: Calibration | None = None, field: str = "result"
-) -> None:
-    summary, stored = measurement.summary(), getattr(trial, field)
-    if stored and stored.summary == summary and stored.calibration == calibration:
-        return
-    result = Result.objects.create(
-        trial=trial,
-        calibration=calibration,
-        summary=summary,
-        curve=measurement.stored_curve(),
-        software_version=__version__,
+def _measure(job: Job, trial: Trial, effort: Effort, calibration: Calibration | None) -> None:
+    learned = calibration.learned if calibration else None
+    try:
+        measurement = measure_effort(effort, learned) if learned else uncalibrated(effort)
+    except Refusal as refusal:
+        with _unless_changed(job, trial):
+            return _conclude(trial, str(refusal), calibration=calibration, shape=None)
+    with _unless_changed(job, trial):
+        if learned:
+            _conclude(trial, calibration=calibration, result=_stored(trial, measurement, calibration))
+        else:
+            state, message = (State.READING, "") if trial.calibrating else (State.WAITING, NO_CALIBRATION)
+            _conclude(trial, calibration=calibration, shape=_stored(trial, measurement), state=state, message=message)
+
+
+def _stored(trial: Trial, measurement: Measurement, calibration: Calibration | None = None) -> Result:
+    """An equal result is taken up again, so that undoing a slip leaves a signed report standing."""
+    summary = measurement.summary()
+    for earlier in trial.results.filter(calibration=calibration).defer("curve").order_by("-pk"):
+        if earlier.summary == summary:
+            return earlier
+    return Result.objects.create(
+        trial=trial, calibration=calibration, summary=summary, curve=measurement.stored_curve()
     )
-    trial.set(**{field: result})
+
+
+def _catch_up(job: Job, learner: Learner) -> None:
+    for _ in range(_ROUNDS):
+        if not (lineage := learner.relearn()).to_measure:
+            break
+        for trial in lineage.to_measure:
+            with suppress(_SupersededError):
+                _measure_again(job, trial, learner.calibration_from(lineage.pairs_for(trial)), learner)
+    for trial, first in lineage.to_recount.items():
+        trial.set(repeat_of=first)
+    for session in learner.patient.monitoring_sessions.select_related("result").defer("result__stored"):
+        if session.result and lineage.has_outdated(session.result):
+            with suppress(Refusal):  # its files are lost, so its page goes on saying that it is out of date
+                control.measure(session)
+
+
+def _measure_again(job: Job, trial: Trial, calibration: Calibration | None, learner: Learner) -> None:
+    if trial.has_reading:
+        pair = learner.pair(trial) if calibration else None
+        check = check_calibration(pair, calibration) if pair and calibration else None
+        with _unless_changed(job, trial):
+            return trial.set(calibration=calibration, calibration_check=check)
+    try:
+        effort = find_effort(stored_traces(trial), trial.test_key)
+    except Refusal as refusal:
+        with _unless_changed(job, trial):
+            return _conclude(trial, str(refusal))
+    _measure(job, trial, effort, calibration)

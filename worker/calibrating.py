@@ -1,12 +1,13 @@
 """Learn a patient's calibration from their paired trials."""
 
-from dataclasses import asdict
+import datetime
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 from django.db import transaction
 
-from breathing.calibration import Pair, PairReview, calibrate, find_effort, make_pair, measure_effort
+from breathing.calibration import Learned, Pair, PairReview, calibrate, find_effort, make_pair, measure_effort
 from breathing.chest.seating import seat_of
 from breathing.coaching import steadied_mm
 from breathing.errors import Refusal
@@ -15,6 +16,7 @@ from breathing.spirometry import Measurement
 from breathing.spirometry.measurement import typed_measurement
 from breathing.spirometry.measures import MEASURES
 from breathing.version import __version__
+from patients.lineage import Lineage, basis, repeats_among, sources
 from patients.models import Calibration, Patient, Trial
 from worker.traces import stored_traces
 
@@ -36,40 +38,85 @@ def spirometer_readings(trial: Trial) -> list[Measurement]:
     return [readings[trial.blow_number - 1]]
 
 
-def recalibrate(patient: Patient, fresh: Pair | None = None) -> None:
-    """Supersede the calibration if the pairs have changed. `fresh` has just been made, and need not be again."""
-    candidates = Trial.objects.filter(session__patient=patient, state=Trial.State.DONE, withdrawn=False)
-    trials = {
-        trial.label: trial for trial in candidates.order_by("session__date", "pk") if trial.is_pair and trial.traces
-    }
-    pairs = [
-        pair for label, one in trials.items() if (pair := fresh if fresh and fresh.label == label else pair_of(one))
-    ]
-    learned = calibrate(
-        pairs,
-        leave_out=[label for label, trial in trials.items() if trial.pair_use == Trial.PairUse.LEAVE_OUT],
-        keep=[label for label, trial in trials.items() if trial.pair_use == Trial.PairUse.KEEP],
-    )
-    content = {
-        "stored": learned.calibration.to_json() if learned.calibration else None,
-        "reviews": [_review(trials[review.pair.label], review) for review in learned.reviews],
-        "warnings": learned.warnings,
-    }
-    with transaction.atomic():
-        current = patient.calibration()
-        changed = any(getattr(current, name) != value for name, value in content.items()) if current else bool(pairs)
-        if changed:
-            calibration = Calibration.objects.create(patient=patient, software_version=__version__, **content)
-            calibration.trials.set([trials[review.pair.label] for review in learned.reviews if review.used])
-        for review in learned.reviews:
-            trials[review.pair.label].set(mismatch=review.pair.mismatch)
+class Learner:
+    """One patient's calibrations, for the length of a job. Each pair is read once."""
+
+    def __init__(self, patient: Patient) -> None:
+        self.patient = patient
+        self._pairs: dict[Trial, Pair | None] = {}
+
+    def keep(self, trial: Trial, pair: Pair) -> None:
+        self._pairs[trial] = pair
+
+    def pair(self, trial: Trial) -> Pair | None:
+        if trial not in self._pairs:
+            self._pairs[trial] = pair_of(trial)
+        return self._pairs[trial]
+
+    def relearn(self) -> Lineage:
+        """Supersede the patient's calibration if the pairs have changed, and say of each whether it matches."""
+        lineage = Lineage(self.patient)
+        if lineage.must_relearn or (lineage.calibration and not _is_readable(lineage.calibration)):
+            self._supersede({trial: pair for trial in lineage.pairs if (pair := self.pair(trial))})
+            lineage = Lineage(self.patient)
+        reviews = lineage.calibration.reviews if lineage.calibration else []
+        mismatches = {review["trial"]: review["mismatch"] for review in reviews}
+        for trial in lineage.trials:
+            if trial.mismatch != (mismatch := mismatches.get(trial.pk, "")):
+                trial.set(mismatch=mismatch)
+        return lineage
+
+    def _supersede(self, pairs: dict[Trial, Pair]) -> None:
+        trials = {pair.label: trial for trial, pair in pairs.items()}
+        leave_out, keep = (
+            [label for label, trial in trials.items() if trial.offered_as == use]
+            for use in (Trial.PairUse.LEAVE_OUT, Trial.PairUse.KEEP)
+        )
+        sound = [trial for trial, pair in pairs.items() if not pair.mismatch and pair.label not in leave_out]
+        for trial, first in repeats_among(sound).items():
+            words = f"It has the same reading as {pairs[first].label}. Each pair needs a blow of its own."
+            pairs[trial] = replace(pairs[trial], mismatch=words)
+        learned = calibrate(list(pairs.values()), leave_out=leave_out, keep=keep)
+        self._store(
+            learned,
+            [trials[review.pair.label] for review in learned.reviews if review.used],
+            basis=basis(list(pairs)),
+            reviews=[_review(trials[review.pair.label], review) for review in learned.reviews],
+        )
+
+    def calibration_from(self, trials: list[Trial]) -> Calibration | None:
+        """The one learned from just these pairs. Of equals, the first is taken, so that results stay as they are."""
+        if not trials:
+            return None
+        stored = self.patient.calibrations.defer("stored", "reviews").order_by("pk")
+        for calibration in sorted(stored, key=lambda one: one.software_version != __version__):
+            if calibration.learned_from == sources(trials) and _is_readable(calibration):
+                return calibration
+        pairs = {trial: pair for trial in trials if (pair := self.pair(trial))}
+        learned = calibrate(list(pairs.values()), keep=[pair.label for pair in pairs.values()])
+        return self._store(learned, list(pairs), basis=None, reviews=[])
+
+    @transaction.atomic
+    def _store(self, learned: Learned, used: list[Trial], **about: Any) -> Calibration:
+        stored = learned.calibration.to_json() if learned.calibration else None
+        calibration = self.patient.calibrations.create(
+            stored=stored, warnings=learned.warnings, learned_from=sources(used), **about
+        )
+        calibration.trials.set(used)
+        return calibration
 
 
-def check_calibration(trial: Trial, pair: Pair) -> dict[str, Any] | None:
-    """Measure a pair with the last calibration that was learned wholly on earlier days."""
-    calibrations = trial.session.patient.calibrations.order_by("pk")
-    calibration = calibrations.exclude(trials__session__date__gte=trial.session.date).last()
-    if calibration is None or calibration.learned is None:
+def _is_readable(calibration: Calibration) -> bool:
+    return bool(calibration.learned or not calibration.stored)
+
+
+def calibration_on(patient: Patient, day: datetime.date) -> Calibration | None:
+    return Learner(patient).calibration_from(Lineage(patient).pairs_on(day))
+
+
+def check_calibration(pair: Pair, calibration: Calibration) -> dict[str, Any] | None:
+    """Measure a pair with a calibration that was learned without it."""
+    if calibration.learned is None:
         return None
     try:
         camera = measure_effort(pair.effort, calibration.learned)
@@ -93,7 +140,9 @@ def pair_of(trial: Trial) -> Pair | None:
     try:
         return make_pair(trial.label, find_effort(stored_traces(trial), trial.test_key), spirometer_readings(trial))
     except Refusal as refusal:  # a newer version may refuse what an older one accepted
-        trial.set(state=Trial.State.FAILED, message=str(refusal))
+        with transaction.atomic():
+            if Trial.objects.select_for_update().filter(pk=trial.pk, state=Trial.State.DONE).first():  # uncorrected
+                trial.set(state=Trial.State.FAILED, message=str(refusal))
         return None
 
 

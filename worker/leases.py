@@ -139,7 +139,8 @@ def _fail(job: Job, message: str) -> None:
     if _still_ours(job).update(state=Job.State.FAILED, failure=message):
         logger.error("Job %s was given up. %s", job.pk, message)
         if job.trial_id and job.kind == Job.Kind.RESULT:
-            Trial.objects.filter(pk=job.trial_id).update(state=Trial.State.FAILED, message=message)
+            unmeasured = Trial.objects.filter(pk=job.trial_id, state=Trial.State.QUEUED)
+            unmeasured.update(state=Trial.State.FAILED, message=message)
 
 
 def release_all(worker: str | None = None) -> None:

@@ -16,6 +16,7 @@ from patients.monitoring.control import NOTHING, keep_file, usable_traces
 from patients.monitoring.following import between, without_face
 from patients.monitoring.limits import ALWAYS_KEPT_S
 from patients.storage import local_path
+from worker.calibrating import calibration_on
 from worker.leases import Report
 
 _LOOK_UP_S = 1.0
@@ -73,7 +74,7 @@ def _measure(session: MonitoringSession, job: Job, traces: MonitorTraces) -> Non
         missed_s = session.limit_s - float(traces.time_s[-1]) + first_s
         short = [_SHORT.format(length_of(missed_s))] * (missed_s > _MISSED_S and not session.problem)
         traces = replace(traces, time_s=traces.time_s - first_s, warnings=[*traces.warnings, *short])
-    calibration = session.patient.calibration() if traces.seating else None
+    calibration = calibration_on(session.patient, session.date) if traces.seating else None
     found = analyse(traces, calibration.learned if calibration else None)
     with transaction.atomic():
         if not MonitoringSession.objects.select_for_update().filter(job=job, result=None).first():

@@ -39,15 +39,11 @@ def failed_check(session: Session) -> list[str]:
     checked = Trial.objects.filter(
         session__patient=session.patient_id, session__date__lte=session.date, withdrawn=False
     )
-    last = (
-        checked.exclude(calibration_check=None)
-        .exclude(pair_use=Trial.PairUse.LEAVE_OUT)
-        .order_by("session__date", "pk")
-        .last()
-    )
+    checked = checked.exclude(calibration_check=None).exclude(retired_on__lte=session.date)
+    last = checked.order_by("session__date", "pk").last()
     if last is None or last.calibration_check["agrees"]:
         return []
     return [
         f"The camera disagreed with the spirometer in t{last.label[1:]}. "
-        "If that reading is right, add paired trials until they agree, and leave out the older pairs."
+        "If that reading is right, add paired trials until they agree, and start the calibration afresh."
     ]

@@ -1,6 +1,7 @@
 from typing import Any
 
 import numpy as np
+from django.db import transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseBadRequest
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -9,6 +10,7 @@ from django.views.decorators.http import require_POST
 from breathing.report import charts
 from breathing.report.table import signed
 from breathing.spirometry.measures import MEASURES
+from patients import lineage
 from patients.models import Patient, Trial
 from patients.trials import submit
 from patients.trials.progress import live_context
@@ -24,6 +26,8 @@ def calibration(request: HttpRequest, pk: int) -> HttpResponse:
     if current:
         trials = Trial.objects.select_related("session").in_bulk([review["trial"] for review in current.reviews])
         context["pairs"] = [_pair(review, trials[review["trial"]]) for review in current.reviews]
+        days = sorted({pair["trial"].session.date for pair in context["pairs"] if not pair["trial"].retired_on})
+        context["afresh_from"] = days[-1] if len(days) > 1 else None
         context["simulated"] = any(trial.simulated for trial in trials.values())
     if current and current.learned:
         errors, residuals = current.learned.errors, current.learned.residuals
@@ -53,5 +57,19 @@ def use_pair(request: HttpRequest, pk: int) -> HttpResponse:
     trial = get_object_or_404(Trial, pk=pk)
     if request.POST.get("use") not in Trial.PairUse.values:
         return HttpResponseBadRequest()
-    submit.change_use(trial, pair_use=request.POST["use"])
+    retired_on = None if request.POST["use"] == Trial.PairUse.IF_MATCHING else trial.retired_on
+    submit.change_use(trial, pair_use=request.POST["use"], retired_on=retired_on)
     return redirect("calibration", trial.session.patient_id)
+
+
+@require_POST
+@transaction.atomic
+def start_afresh(request: HttpRequest, pk: int) -> HttpResponse:
+    """For a patient who has changed. Leaving the older pairs out would measure their own days again, wrongly."""
+    pairs = lineage.Lineage(patient := get_object_or_404(Patient, pk=pk)).pairs
+    for pair in pairs:
+        if pair.session.date < (day := pairs[-1].session.date) and not pair.retired_on:
+            # A doubt that the other pairs raised would go with them.
+            pair.set(retired_on=day, pair_use=Trial.PairUse.LEAVE_OUT if pair.is_doubted else pair.pair_use)
+    lineage.follow(patient)
+    return redirect("calibration", pk)

@@ -11,7 +11,7 @@ from breathing.cameras import Cue, simulated
 from breathing.errors import Refusal
 from patients.capture import control
 from patients.capture.forms import PairingForm, StartForm
-from patients.models import Capture, Session, Station, Trial
+from patients.models import Capture, Session, Station
 from patients.models.rig import Rig
 from patients.reports.cautions import cautions_for
 from patients.reports.summary import summarise
@@ -27,12 +27,8 @@ def capture(request: HttpRequest, pk: int) -> HttpResponse:
     last = session.captures.filter(front=None).last()
     station = _chosen(request, stations, last)
     summary, calibration = summarise(session), session.patient.calibration()
-    initial = {"test": "fvc", "stage": Trial.Stage.PRE, "calibrating": not (calibration and calibration.learned)}
-    if last:
-        initial = {"test": last.test, "stage": last.stage, "calibrating": last.calibrating}
-    initial["two_cameras"] = not (
-        last and station and station.rig and last.created_at > station.rig.created_at and not last.rig
-    )
+    calibrating = last.calibrating if last else not (calibration and calibration.learned)
+    initial = {"calibrating": calibrating, "two_cameras": True} | session.next_trial()
     trial, measurement = summary.trials[-1] if summary.trials else (None, None)
     context |= {
         "session": session,
@@ -72,6 +68,9 @@ def start(request: HttpRequest, pk: int, take_over: bool = False) -> HttpRespons
             control.take_over(station.pk, session.pk)
         else:
             control.start_capture(station.pk, session, **form.cleaned_data)
+            session.choose(
+                **{name: chosen for name, chosen in form.cleaned_data.items() if station.rig or name != "two_cameras"}
+            )
     except Refusal as refusal:
         return JsonResponse({"problem": str(refusal)}, status=409)
     request.session["station"] = str(station.pk)

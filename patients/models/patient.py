@@ -100,7 +100,8 @@ class Patient(models.Model):
         return year - self.birth_date.year + (day - birthday(year)) / (birthday(year + 1) - birthday(year))
 
     def calibration(self) -> "Calibration | None":
-        return self.calibrations.order_by("pk").last()
+        """The one from all the pairs so far. An earlier day's recording may be measured with another."""
+        return self.calibrations.filter(basis__isnull=False).order_by("pk").last()
 
 
 class Session(models.Model):
@@ -121,6 +122,7 @@ class Session(models.Model):
     equation = models.CharField(max_length=20, choices=FORCED_EQUATIONS, blank=True)  # the clinic's, if none is given
     past = models.BooleanField(default=False)  # imported afterwards, and so not waiting for a signature
     review = models.CharField(max_length=10, choices=Review, default=Review.NONE)  # kept up by the worklists
+    choices = models.JSONField(default=dict, editable=False)  # as last made for the next trial: test, stage and so on
     created_at = models.DateTimeField(auto_now_add=True)
 
     class Meta:
@@ -136,6 +138,15 @@ class Session(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("session", args=[self.pk])
+
+    def next_trial(self) -> dict[str, Any]:
+        """What its forms start from, on any computer and after any reload."""
+        last = self.trials.filter(withdrawn=False).values("test", "stage").last()
+        return (last or {"test": "fvc", "stage": "pre"}) | self.choices
+
+    def choose(self, **choices: Any) -> None:
+        self.choices |= choices
+        Session.objects.filter(pk=self.pk).update(choices=self.choices)
 
     @property
     def age_years(self) -> float:

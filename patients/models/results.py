@@ -44,6 +44,8 @@ class Calibration(Unchanging):
     stored = models.JSONField(null=True)  # null when no pair could be used
     reviews = models.JSONField()  # one for each pair, used or not
     warnings = models.JSONField()
+    learned_from = models.JSONField(default=list)  # the pairs in use, each as it then was: see `patients.lineage`
+    basis = models.JSONField(null=True, default=list)  # every pair offered; null if it is only for an earlier day
 
     def __str__(self) -> str:
         return f"Calibration {self.pk}"
@@ -70,6 +72,12 @@ class Result(Unchanging):
     def save(self, *args: Any, **kwargs: Any) -> None:
         self.fingerprint = fingerprint(self.summary) if self.summary["source"] == "spirometer" else ""
         super().save(*args, **kwargs)
+
+    @property
+    def judged(self) -> list[Any]:
+        """What a ruling is about. A camera's litres move with the calibration, while its breath stays the same."""
+        keys = () if self.summary["source"] == "camera" else ("fvc", "fev1", "vc")
+        return [self.summary["test"], *(round(self.summary["measures"].get(key) or 0.0, 2) for key in keys)]
 
     def measurement(self) -> Measurement:
         """With no curve if the query deferred it, as lists of many results do."""

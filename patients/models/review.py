@@ -1,6 +1,7 @@
 """What people add to a session. None of it is ever changed: a later entry supersedes an earlier."""
 
 from dataclasses import replace
+from typing import Any
 
 from django.conf import settings
 from django.db import models
@@ -18,6 +19,7 @@ class Ruling(Unchanging):
     observed = models.JSONField()
     verdicts = models.JSONField()
     found = models.JSONField()  # the faults that the software had found by then
+    judged = models.JSONField(default=list)  # it holds only while the trial's result has this `judged`
     reason = models.CharField(max_length=200)
 
     class Meta:
@@ -26,8 +28,12 @@ class Ruling(Unchanging):
     def __str__(self) -> str:
         return f"Ruling {self.pk}"
 
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.judged = self.trial.result.judged if self.trial.result else []
+        super().save(*args, **kwargs)
+
     def applied_to(self, measurement: Measurement) -> Measurement:
-        """A fault that appears later, as after a corrected reading, was never overruled."""
+        """A fault that appears later, as with another calibration, was never overruled."""
         quality = measurement.quality or Quality.unseen(measurement.test)
         still_holds = set(quality.faults) <= set(self.found)
         for fault in self.observed:

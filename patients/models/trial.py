@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from patients.models.station import Capture
 
 _KEPT_SUFFIXES = {*(one.suffix for one in FORMATS), ".csv", ".txt", ".xml", ".gdt", ".wsp", ".npz"}
+SPOILS_A_PAIR = {"leak", "zero_flow"}  # the spirometer then did not see the air that the chest moved
 
 
 def stored_name(owner: "Trial | Capture", name: str) -> str:
@@ -42,6 +43,7 @@ class Trial(models.Model):
         IF_MATCHING = "auto"
         LEAVE_OUT = "leave_out"
         KEEP = "keep"
+        READING_ONLY = "reading"  # left out, but its reading is right although the two do not match
 
     session = models.ForeignKey("Session", models.PROTECT, related_name="trials")
     number = models.PositiveIntegerField()
@@ -64,9 +66,12 @@ class Trial(models.Model):
     message = models.TextField(blank=True)
     result = models.ForeignKey("Result", models.PROTECT, null=True, related_name="+")
     shape = models.ForeignKey("Result", models.PROTECT, null=True, related_name="+")  # uncalibrated, until a result
+    calibration = models.ForeignKey("Calibration", models.SET_NULL, null=True, related_name="+")  # last tried on it
     calibration_check = models.JSONField(null=True)  # a later pair, as the calibration before it measured it
     mismatch = models.TextField(blank=True)
     pair_use = models.CharField(max_length=10, choices=PairUse, default=PairUse.IF_MATCHING)
+    retired_on = models.DateField(null=True)  # the patient had changed by then, so the pair serves only earlier days
+    repeat_of = models.ForeignKey("self", models.SET_NULL, null=True, related_name="+")
     withdrawn = models.BooleanField(default=False)
     simulated = models.BooleanField(default=False)
     created_at = models.DateTimeField(auto_now_add=True)
@@ -101,9 +106,63 @@ class Trial(models.Model):
         )
 
     @property
+    def standing_rulings(self) -> list["Ruling"]:
+        """Those of its present values. They are picked here, not by a query, so that lists can fetch all at once."""
+        return [ruling for ruling in self.rulings.all() if self.result and ruling.judged == self.result.judged]
+
+    @property
     def ruling(self) -> "Ruling | None":
-        """The latest. It is picked here, not by a query, so that lists can fetch them all at once."""
-        return max(self.rulings.all(), key=lambda ruling: ruling.pk, default=None)
+        return max(self.standing_rulings, key=lambda ruling: ruling.pk, default=None)
+
+    @property
+    def lapsed_ruling(self) -> "Ruling | None":
+        """One that a correction has set aside, if nobody has judged the trial since."""
+        last = max(self.rulings.all(), key=lambda ruling: ruling.pk, default=None)
+        return last if last and (last.observed or last.verdicts) and self.result and not self.ruling else None
+
+    @property
+    def is_spoilt(self) -> bool:
+        return bool((ruling := self.ruling) and SPOILS_A_PAIR & set(ruling.observed))
+
+    @property
+    def is_left_out(self) -> bool:
+        return self.pair_use in (self.PairUse.LEAVE_OUT, self.PairUse.READING_ONLY) or self.is_spoilt
+
+    @property
+    def offered_as(self) -> str:
+        """To the calibration that serves from now on."""
+        return self.PairUse.LEAVE_OUT if self.is_left_out or self.retired_on else self.pair_use
+
+    @property
+    def is_doubted(self) -> bool:
+        return bool(self.mismatch) and self.pair_use not in (self.PairUse.KEEP, self.PairUse.READING_ONLY)
+
+    @property
+    def counts(self) -> bool:
+        """Towards the session's best values and grades."""
+        return bool(self.result_id) and not (self.withdrawn or self.is_doubted or self.repeat_of_id)
+
+    @property
+    def why_not_counted(self) -> str:
+        if self.withdrawn or not self.result_id:
+            return ""
+        if self.is_doubted:
+            return f"It is not counted, as the spirometer's reading may not be this trial's. {self.mismatch}"
+        if self.repeat_of:
+            return (
+                f"It is not counted, as it has the same recording or reading as t{self.repeat_of.label[1:]}. "
+                "Withdraw or correct one of them."
+            )
+        return ""
+
+    def is_another_blow_of(self, other: "Trial") -> bool:
+        return bool(self.spirometer_file) and (
+            self.spirometer_file == other.spirometer_file and self.blow_number != other.blow_number
+        )
+
+    def other_blows(self) -> list["Trial"]:
+        """The session's other trials whose readings came in the same file."""
+        return [other for other in self.session.trials.all() if other != self and self.is_another_blow_of(other)]
 
     @property
     def has_reading(self) -> bool:

@@ -36,7 +36,7 @@ def add_upload(patient: Patient, recording: File, **details: Any) -> MonitoringS
             session.recording.delete(save=False)
             return earlier
         _add(session)
-        _queue(session)
+        queue(session)
     return session
 
 
@@ -115,7 +115,7 @@ def settle_all(patient: Patient) -> None:
 def end(session: MonitoringSession, problem: str = "") -> None:
     """A station that was cut off ends its session a second time, with fuller traces."""
     session.set(state=State.ENDED, problem=problem[:500], channel="")
-    _queue(session)
+    queue(session)
 
 
 def keep_file(session: MonitoringSession, field: str, file: File, **only_if: Any) -> bool:
@@ -151,11 +151,11 @@ def measure(session: MonitoringSession, **reading: Any) -> None:
     # A result is not given up for one that cannot be made.
     if session.result_id and (reading or not usable_traces(session)) and session.recording:
         session.recording.storage.open(session.recording.name or "").close()
-    _queue(session, **reading)
+    queue(session, **reading)
 
 
 @transaction.atomic
-def _queue(session: MonitoringSession, **reading: Any) -> None:
+def queue(session: MonitoringSession, **reading: Any) -> None:
     session = _locked(session)
     if reading and all(getattr(session, name) == value for name, value in reading.items()) and session.is_analysing:
         return

@@ -11,6 +11,7 @@ from breathing.report.monitoring_pdf import MonitoringReport
 from breathing.report.monitoring_words import SessionClock, length_of, method_label
 from patients.calibrations.standing import changes_since, failed_check
 from patients.exchange.spreadsheets import Record
+from patients.lineage import lineage_of
 from patients.models.monitoring import MonitoringResult
 from patients.reports.documents import sheets_for
 
@@ -31,10 +32,7 @@ def clock_of(result: MonitoringResult) -> SessionClock:
 
 
 def has_newer_calibration(result: MonitoringResult) -> bool:
-    """Only a seated patient before a depth camera has volumes."""
-    latest = result.session.patient.calibration()
-    seated = result.method not in ("sleep", "neck", "signal") and result.rate_per_min is not None
-    return seated and latest != result.calibration and bool(result.calibration or (latest and latest.learned))
+    return lineage_of(result.session.patient).has_outdated(result)
 
 
 def cautions_for(result: MonitoringResult) -> list[str]:

@@ -116,6 +116,8 @@ class UploadForm(_SessionForm):
         if day and day < self._patient.birth_date:
             self.add_error("date", "This is before the patient was born. Check the date, and the patient.")
         values["started_at"] = timezone.make_aware(datetime.combine(day, time)) if day and time else None
+        if values["started_at"] and values["started_at"] > timezone.now():
+            self.add_error("time", "That time has not come yet. If it began last night, enter yesterday's date.")
         if "recording" not in values:
             return
         try:

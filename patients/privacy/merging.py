@@ -3,7 +3,8 @@
 from django.db import transaction
 
 from breathing.errors import Refusal
-from patients.models import Job, Patient, Standing
+from patients import lineage
+from patients.models import Patient, Standing
 from patients.privacy.holdings import check_at_rest, pointing_at
 
 
@@ -30,5 +31,4 @@ def merge(duplicate: Patient, kept: Patient) -> None:
     duplicate.delete()
     kept.save()
     Standing.objects.update_or_create(patient=kept, defaults={"stale": True})
-    if kept.calibrations.exists():  # learn one calibration from the pairs of both
-        Job.objects.create(patient=kept)
+    lineage.follow(kept)

@@ -5,11 +5,13 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
 from breathing.report import trends
+from patients import lineage
 from patients.audit import log
 from patients.calibrations.standing import lapses_on
 from patients.editing import editing
 from patients.models import Capture, Clinic, Patient, Session, Staff, Station
 from patients.paging import page_of
+from patients.records.body import session_with_height_for
 from patients.records.forms import PatientForm, SessionForm
 from patients.records.search import find_patients
 from patients.reports.history import changes_in, courses_of, history_of
@@ -67,14 +69,14 @@ def patient(request: HttpRequest, pk: int) -> HttpResponse:
 def new_session(request: HttpRequest, pk: int) -> HttpResponse:
     with editing(request, Patient, pk) as patient:
         initial: dict[str, object] = {"date": timezone.localdate(), "equation": Clinic.current().equation}
-        if last := patient.sessions.first():
+        if last := session_with_height_for(patient, timezone.localdate()):
             initial |= {"height_cm": last.height_cm, "weight_kg": last.weight_kg}
-        # A session of today that is still empty is taken up again, so that a form sent twice leaves one.
-        unused = patient.sessions.filter(date=timezone.localdate(), trials=None, captures=None).first()
-        session = unused or Session(patient=patient, operator_id=request.user.pk)
+        session = Session(patient=patient, operator_id=request.user.pk)
         form = SessionForm(request.POST or None, instance=session, initial=initial)
         if form.is_valid():
-            session = form.save()
+            same = {name: getattr(session, name) for name in ("date", "height_cm", "weight_kg", "comments")}
+            same["equation"] = session.equation or initial["equation"]
+            session = patient.sessions.filter(trials=None, captures=None, **same).first() or form.save()  # sent twice
             capturing = "capture" in request.POST and session.date == timezone.localdate()
             return redirect("capture", session.pk) if capturing else redirect(session)
     context = {"form": form, "patient": patient, "last": last, "can_capture": _has_a_camera()}
@@ -98,7 +100,9 @@ def edit_session(request: HttpRequest, pk: int) -> HttpResponse:
         form = SessionForm(request.POST or None, instance=session)
         if form.is_valid():
             log.note(request, form=form)
-            return redirect(form.save())
+            form.save()
+            lineage.follow(session.patient)  # its date decides which pairs measure it
+            return redirect(session)
     return render(request, "records/session_form.html", {"form": form, "patient": session.patient, "editing": True})
 
 

@@ -53,7 +53,7 @@ def session_report(summary: Summary) -> Report:
         last_pair = calibrations[-1].trials.latest("session__date")
         details["Camera calibrated"] = format_date(last_pair.session.date, "j F Y")
     warnings = list(summary.cautions)
-    if unfinished := [str(trial.number) for trial, counted in summary.trials if not counted and not trial.withdrawn]:
+    if unfinished := [str(trial.number) for trial, _ in summary.trials if not (trial.result or trial.withdrawn)]:
         warnings.append(f"Not included, as there is no result: trial {', '.join(unfinished)}.")
     return Report(
         summary.pre,

@@ -119,7 +119,7 @@ class Summary:
             if measurement and (not reported or any(measurement.measures is measures for measures in reported)):
                 cautions = cautions_for(trial, measurement)
             else:  # the operator's word may be why it is not reported
-                cautions = ruling_words(trial) if measurement else []
+                cautions = ruling_words(trial) if measurement else list(filter(None, [trial.why_not_counted]))
             for caution in cautions:
                 trials_by_caution.setdefault(caution, []).append(trial.number)
         by_trial = [
@@ -193,9 +193,7 @@ def summarise(session: Session, trials: Iterable[Trial] | None = None) -> Summar
     measured: dict[int, Measurement] = {}
     best = {}
     for stage in Trial.Stage:
-        counted = [
-            (t.pk, _measurement(t, t.result)) for t in trials if t.result and t.stage == stage and not t.withdrawn
-        ]
+        counted = [(t.pk, _measurement(t, t.result)) for t in trials if t.result and t.counts and t.stage == stage]
         measurements = [measurement for _, measurement in counted]
         best[stage] = best_of(measurements, session.age_years)
         measured |= zip((pk for pk, _ in counted), judged_together(measurements, session.age_years), strict=True)

@@ -9,11 +9,11 @@ from django.shortcuts import redirect, render
 
 from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import FAULTS, JUDGED, OBSERVABLE, VERDICTS
+from patients import lineage
 from patients.editing import EditForm, editing
 from patients.models import Ruling, Staff, Trial
-from patients.trials.submit import change_use
+from patients.models.trial import SPOILS_A_PAIR
 
-_SPOILS_A_PAIR = {"leak", "zero_flow"}  # the spirometer then did not see the air that the chest moved
 _CHOICES = [("", "As the rules say"), *((verdict, verdict.capitalize()) for verdict in VERDICTS)]
 
 
@@ -22,12 +22,14 @@ class RulingForm(EditForm):
 
     def __init__(self, trial: Trial, data: Any) -> None:
         last = trial.ruling
-        super().__init__(data, initial={"observed": last.observed, **last.verdicts, "entry": last.pk} if last else {})
+        initial = {"observed": last.observed, **last.verdicts, "entry": last.pk} if last else {}
+        super().__init__(data, initial=initial)
+        self.judged = repr(trial.result.judged) if trial.result else ""
         self.keys = JUDGED[trial.test_key]
         self.fields["observed"].choices = [  # type: ignore[attr-defined]
             (fault, label)
             for fault, label in OBSERVABLE.items()
-            if set(FAULTS[fault].leaves) & set(self.keys) and (trial.has_reading or fault not in _SPOILS_A_PAIR)
+            if set(FAULTS[fault].leaves) & set(self.keys) and (trial.has_reading or fault not in SPOILS_A_PAIR)
         ]
         for key in self.keys:
             self.fields[key] = forms.ChoiceField(
@@ -38,6 +40,10 @@ class RulingForm(EditForm):
             help_text="It is kept with your name, and printed on the report.",
             error_messages={"required": "Enter the reason."},
         )
+
+    def clean(self) -> None:
+        if self.data.get("judged", self.judged) != self.judged:
+            self.add_error(None, "The trial was corrected while you were judging it. Look at it again, then record.")
 
 
 def overrule(request: HttpRequest, pk: int) -> HttpResponse:
@@ -61,8 +67,8 @@ def _overrule(request: HttpRequest, trial: Trial) -> HttpResponse:
             reason=values["reason"],
         )
         words = f"Your judgement of trial {trial.number} is recorded."
-        if trial.is_pair and _SPOILS_A_PAIR & set(values["observed"]):
-            change_use(trial, pair_use=Trial.PairUse.LEAVE_OUT)
+        lineage.follow(trial.session.patient)
+        if trial.is_pair and trial.is_spoilt:
             words += " Its pair is left out of the calibration."
         messages.success(request, words)
         return redirect("capture", trial.session_id) if "capturing" in request.GET else redirect(trial.session)

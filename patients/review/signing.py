@@ -10,6 +10,7 @@ from django.utils.dateformat import format as format_date
 
 from breathing.errors import Refusal
 from breathing.report.pdf import Signature, render_pdf
+from patients.lineage import Lineage
 from patients.models import Session, SignedReport, Staff, Trial
 from patients.reports.documents import session_report
 from patients.reports.summary import Summary
@@ -24,7 +25,8 @@ def basis_of(summary: Summary) -> str:
         [patient.record_number, patient.name, patient.birth_date, patient.sex, patient.ethnicity],
         [session.date, float(session.height_cm), float(session.weight_kg), session.equation, session.comments],
         [
-            [trial.pk, trial.result_id, trial.stage, [ruling.pk for ruling in trial.rulings.all()]]
+            [trial.pk, trial.result_id, trial.stage, [ruling.pk for ruling in trial.standing_rulings]]
+            + ["not counted"] * bool(trial.result_id and not trial.counts)
             for trial, _ in summary.trials
             if not trial.withdrawn
         ],
@@ -59,6 +61,8 @@ def sign(summary: Summary, signer: Staff, seen: str, interpretation: str, amendm
         raise Refusal(CHANGED)
     if any(trial.state == Trial.State.QUEUED and not trial.withdrawn for trial, _ in summary.trials):
         raise Refusal("A trial is still being analysed. Wait for its result, then sign.")
+    if Lineage(session.patient).out_of_date & {trial for trial, _ in summary.trials if not trial.withdrawn}:
+        raise Refusal("A result is out of date. Open the session's page, let it be brought up to date, then sign.")
     version = len(session.signed_reports.all()) + 1
     signature = Signature(str(signer), format_date(timezone.localtime(), "j F Y, H:i T"), version, amendment)
     pdf = render_pdf(replace(session_report(summary), interpretation=interpretation, signature=signature))

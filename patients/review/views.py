@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import Any
 
 from django import forms
@@ -18,22 +19,26 @@ class SignForm(forms.Form):
     interpretation = forms.CharField(
         max_length=1500,
         widget=forms.Textarea({"rows": 6}),
-        help_text="Drafted by the software, adapted from ERS/ATS 2022. Edit it: you sign it as your own.",
+        help_text="The software's drafts are adapted from ERS/ATS 2022. Edit this: you sign it as your own.",
         error_messages={"required": "Enter the interpretation."},
     )
     amendment = forms.CharField(
         label="Reason for the amendment",
         max_length=200,
+        widget=forms.Textarea({"rows": 1}),  # in a box of one line, Enter would press the form's first button
         error_messages={"required": "Enter the reason for the amendment."},
     )
     seen = forms.CharField(widget=forms.HiddenInput)
 
-    def __init__(self, summary: Summary, data: Any) -> None:
-        current = signing.current_signed(summary)
-        interpretation = current.interpretation if current else "\n".join(summary.interpretation)
-        super().__init__(data, initial={"interpretation": interpretation})
-        if not summary.session.signed_reports.exists():
+    def __init__(self, summary: Summary, data: Any, written: Mapping[str, str]) -> None:
+        signed = signing.latest_signed(summary.session)
+        interpretation = signed.interpretation if signed else "\n".join(summary.interpretation)
+        super().__init__(data, initial={"interpretation": interpretation, **written})
+        if not signed:
             del self.fields["amendment"]
+
+    def clean_amendment(self) -> str:
+        return " ".join(self.cleaned_data["amendment"].split())
 
 
 def review(request: HttpRequest, pk: int) -> HttpResponse:
@@ -42,7 +47,12 @@ def review(request: HttpRequest, pk: int) -> HttpResponse:
     if not (summary.has_results or session.signed_reports.exists()):
         messages.warning(request, "There is no result to review yet.")
         return redirect(session)
-    form = SignForm(summary, request.POST or None)
+    # A physician's note is sent with the words that they are writing, so that neither is lost to the other.
+    noting = "add_note" in request.POST
+    if (noting or request.POST.get("text", "").strip()) and _add_note(request, session):
+        log.note(request, "a note between staff", log.Action.CHANGED)
+    written = request.POST.dict() if noting else {}
+    form = SignForm(summary, None if noting else request.POST or None, written)
     if form.is_bound and form.data.get("seen") != signing.seen_as(summary):
         form.add_error(None, signing.CHANGED)
     elif form.is_valid():
@@ -61,7 +71,7 @@ def review(request: HttpRequest, pk: int) -> HttpResponse:
         "summary": summary,
         "simulated": summary.simulated,
         "form": form,
-        "seen": signing.seen_as(summary),
+        "seen": written.get("seen") or signing.seen_as(summary),
         "review": signing.review_state(summary),
         "signed": signing.latest_signed(session),
         "falls": [course.fall for course in courses_of(so_far) if course.fall],
@@ -71,11 +81,15 @@ def review(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_POST
 def comment(request: HttpRequest, pk: int) -> HttpResponse:
-    session = get_object_or_404(Session, pk=pk)
+    _add_note(request, session := get_object_or_404(Session, pk=pk))
+    return redirect("review", pk) if "reviewing" in request.POST else redirect(session)
+
+
+def _add_note(request: HttpRequest, session: Session) -> Comment | None:
     text = request.POST.get("text", "").replace("\0", "").replace("\r\n", "\n").strip()
     last = session.discussion.last()
     if not 0 < len(text) <= 1000:
         messages.warning(request, "Enter a note of up to 1,000 characters.")
     elif not (last and (last.author_id, last.text) == (request.user.pk, text)):  # a form sent twice adds one
-        Comment.objects.create(session=session, author=Staff.of(request), text=text)
-    return redirect("review", pk) if "reviewing" in request.POST else redirect(session)
+        return Comment.objects.create(session=session, author=Staff.of(request), text=text)
+    return None

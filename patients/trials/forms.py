@@ -2,8 +2,18 @@ import uuid
 
 from django import forms
 
-from patients.models.rig import Rig
+from breathing.spirometry.measures import TEST_NAMES
+from patients.models import Rig, Trial
 from patients.trials.reading_form import ReadingForm
+
+
+class ChoicesForm(forms.Form):
+    """What the next trial will be. A page sends just the choice that has changed."""
+
+    test = forms.ChoiceField(choices=TEST_NAMES, required=False)
+    stage = forms.ChoiceField(choices=Trial.Stage.choices, required=False)
+    calibrating = forms.BooleanField(required=False)
+    two_cameras = forms.BooleanField(required=False)
 
 
 class TrialForm(ReadingForm):

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 from channels.db import database_sync_to_async
 from django.db.models import Count
 
+from patients.lineage import lineage_of
 from patients.models import Job, Patient
 from patients.sockets import StaffSocket
 
@@ -31,7 +32,12 @@ def _progress_of(patient_ids: Collection[int]) -> dict[int, Progress]:
 
 def live_context(patient: Patient) -> dict[str, Any]:
     """Call this before reading what the page shows, so that a job that ends meanwhile still redraws it."""
-    return {"patient": patient, "progress": _progress_of([patient.pk])[patient.pk]}
+    progress = _progress_of([patient.pk])[patient.pk]
+    return {
+        "patient": patient,
+        "progress": progress,
+        "outdated": not progress["jobs"] and lineage_of(patient).out_of_date,
+    }
 
 
 class _Look:

@@ -107,12 +107,17 @@ def doubts_about(
     dated = replace(sittings[-1], date=last or session.date)
     stored = [found for reading in readings if (found := checks.stored_as(reading, session.patient, trial, dated))]
     if stored and (len(stored) == len(readings) or not paired):
-        doubts.append(checks.about_a_repeat(stored[0], session.patient))
+        doubt = checks.about_a_repeat(stored[0], session.patient)
+        if trial and trial.has_reading and doubt.final:  # of two swapped files, one has to be corrected first
+            also = f"This reading is also stored as t{stored[0].label[1:]}."
+            doubt = checks.Doubt(f"{also} It will count once. If the two were swapped, correct that trial next.")
+        doubts.append(doubt)
     return doubts
 
 
 class CorrectionForm(EditForm, ReadingForm):
     remove_reading = forms.BooleanField(label="Use no reading: measure from the camera alone", required=False)
+    keep_others = forms.BooleanField(label="The other trials from the old file are right: keep them", required=False)
 
     def __init__(self, trial: Trial, data: Any, files: Any) -> None:
         initial = {"test": trial.test, "stage": trial.stage, "blow_number": trial.blow_number, **trial.typed_values}
@@ -121,10 +126,17 @@ class CorrectionForm(EditForm, ReadingForm):
         self._trial = trial
         if not (trial.is_pair or trial.calibrating):
             del self.fields["remove_reading"]
+        self.others = [other for other in trial.other_blows() if not other.withdrawn]
+        if not self.others:
+            del self.fields["keep_others"]
 
     def clean(self) -> None:
-        super().clean()
         values = self.cleaned_data
+        is_replaced = any(values.get(name) for name in ("spirometer_file", *_TYPED))
+        self.disowned = self.others if not values.pop("keep_others", False) and is_replaced else []
+        if self.disowned and not self._trial.has_camera and "blow_number" not in self.changed_data:
+            values["blow_number"] = None  # the whole of the new file takes the place of the whole of the old
+        super().clean()
         kept = self._trial.spirometer_file or values.get("remove_reading") or not self._trial.has_reading
         if not self.errors and not (kept or values["spirometer_file"] or values["typed_values"]):
             self.add_error(CAPACITY[values["test"]], "Enter the spirometer's value, or choose its file.")

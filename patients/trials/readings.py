@@ -79,9 +79,11 @@ def add_readings(request: HttpRequest, pk: int) -> HttpResponse:
         return redirect(session)
     form = _OneFileForm(rows, *sent)
     if form.is_valid() and all(row.is_valid() for row in rows):
+        one_file = form.cleaned_data["one_file"]
         for number, row in enumerate(rows, start=1):
-            if one_file := form.cleaned_data["one_file"]:
+            if one_file:
                 correct_trial(row.target, spirometer_file=one_file, blow_number=number, typed_values={})
+                one_file = row.target.spirometer_file  # stored once, so that they are known to share it
             elif row.is_filled:
                 correct_trial(row.target, **row.cleaned_data)
         return redirect(session)

@@ -1,14 +1,15 @@
 """Every change to a trial that gives the worker something to do."""
 
-import uuid
 from contextlib import ExitStack
 from typing import Any
 
 from django.core.files import File
 from django.db import transaction
 from django.db.models import Max
+from django.db.models.fields.files import FieldFile
 from django.utils import timezone
 
+from patients import lineage
 from patients.models import Job, Patient, Session, Trial
 from patients.storage.ownership import drop_if_unused
 
@@ -37,7 +38,10 @@ def _lock(session: Session) -> None:
 
 def _attach(trial: Trial, field: str, file: File | None) -> None:
     """Outside any transaction, because copying a recording would hold up every other writer."""
-    if file is not None:
+    if isinstance(file, FieldFile):  # another trial's, which they then share
+        setattr(trial, field, file.name)
+        setattr(trial, f"{field}_name", getattr(file.instance, f"{field}_name"))
+    elif file is not None:
         getattr(trial, field).save(file.name, file, save=False)
         if field != "traces":
             setattr(trial, f"{field}_name", (file.name or "")[-255:])
@@ -54,40 +58,47 @@ def append_trial(trial: Trial) -> None:
 
 @transaction.atomic
 def add_other_blows(trial: Trial, count: int) -> None:
-    """A spirometer's file of several manoeuvres becomes one trial for each."""
-    if count > 1:
-        trial.set(blow_number=1)
-    for number in range(2, count + 1):
-        other = Trial.objects.get(pk=trial.pk)
-        other.pk, other.submission, other.blow_number = None, uuid.uuid4(), number
-        other.result, other.state = None, Trial.State.QUEUED
-        append_trial(other)
+    """A spirometer's file of several manoeuvres becomes one trial for each that has none yet."""
+    if count < 2:
+        return
+    trial.refresh_from_db(fields=["withdrawn"])
+    taken = {other.blow_number for other in trial.other_blows()}
+    first, *rest = [number for number in range(1, count + 1) if number not in taken] or [1]
+    trial.set(blow_number=first)
+    alike = ("session", "test", "stage", "spirometer_file", "spirometer_file_name", "withdrawn")
+    for number in rest:
+        append_trial(Trial(blow_number=number, **{name: getattr(trial, name) for name in alike}))
 
 
+def _entered(trial: Trial) -> tuple:
+    return trial.test, trial.spirometer_file.name, trial.blow_number, trial.typed_values, trial.calibrating
+
+
+@transaction.atomic
 def correct_trial(trial: Trial, *, spirometer_file: File | None, remove_reading: bool = False, **details: Any) -> None:
     """A new file or typed values replace the old reading. The results made from it are kept, superseded."""
-    was_a_pair, earlier_file = trial.is_pair, trial.spirometer_file.name
+    before, earlier_file = _entered(trial), trial.spirometer_file.name
     if spirometer_file:
         _attach(trial, "spirometer_file", spirometer_file)
     elif details["typed_values"] or remove_reading:
-        trial.spirometer_file, trial.spirometer_file_name = "", ""
+        trial.spirometer_file, trial.spirometer_file_name, details["blow_number"] = "", "", None
     if remove_reading:
         details |= {"typed_values": {}, "calibrating": False}
-    with transaction.atomic():
-        reading = {"spirometer_file": trial.spirometer_file, "spirometer_file_name": trial.spirometer_file_name}
-        trial.set(
-            **details,
-            **reading,
-            result=None,
-            shape=None,
-            calibration_check=None,
-            mismatch="",
-            pair_use=Trial.PairUse.IF_MATCHING,
-        )
-        drop_if_unused(earlier_file)
-        if was_a_pair and not trial.is_pair:
-            Job.objects.create(patient=trial.session.patient)
-        analyse_again(trial)
+    trial.set(**details, spirometer_file=trial.spirometer_file, spirometer_file_name=trial.spirometer_file_name)
+    if _entered(trial) != before:
+        trial.set(result=None, shape=None, calibration_check=None, mismatch="", pair_use=Trial.PairUse.IF_MATCHING)
+    drop_if_unused(earlier_file)
+    analyse_again(trial)
+
+
+@transaction.atomic
+def disown_file(others: list[Trial], corrected: Trial) -> None:
+    """The rest of a wrong file. A pair takes its reading from the new one, and a lone reading is withdrawn."""
+    for other in others:
+        if not other.has_camera:
+            change_use(other, withdrawn=True)
+        elif corrected.spirometer_file:
+            correct_trial(other, spirometer_file=corrected.spirometer_file, typed_values={})
 
 
 @transaction.atomic
@@ -100,5 +111,4 @@ def analyse_again(trial: Trial) -> None:
 def change_use(trial: Trial, **use: Any) -> None:
     """Withdraw or restore a trial, or overrule whether its pair is learned from."""
     trial.set(**use)
-    if trial.is_pair:
-        Job.objects.create(patient=trial.session.patient)
+    lineage.follow(trial.session.patient)

@@ -1,7 +1,7 @@
 from django.conf import settings
 from django.contrib import messages
 from django.db.models.fields.files import FieldFile
-from django.http import Http404, HttpRequest, HttpResponse, StreamingHttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBadRequest, JsonResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST
@@ -11,6 +11,7 @@ from breathing.report.picture import as_jpeg, depth_picture
 from breathing.report.table import equations_named, row_for
 from breathing.spirometry import Measurement
 from breathing.spirometry.quality import not_assessed_words
+from patients import lineage
 from patients.audit import log
 from patients.downloads import streamed, suffix_of
 from patients.editing import editing
@@ -18,21 +19,31 @@ from patients.models import Patient, Session, Trial
 from patients.reports.cautions import cautions_for
 from patients.reports.summary import Table, summarise
 from patients.trials import submit
-from patients.trials.forms import TrialForm
+from patients.trials.forms import ChoicesForm, TrialForm
 from patients.trials.progress import live_context
 from patients.trials.reading_form import CorrectionForm
 
 
 def new_trial(request: HttpRequest, pk: int) -> HttpResponse:
     session = get_object_or_404(Session, pk=pk)
-    last = session.trials.last()
-    initial = {"test": last.test if last else "fvc", "stage": last.stage if last else Trial.Stage.PRE}
-    form = TrialForm(request.POST or None, request.FILES or None, initial=initial, session=session)
+    form = TrialForm(request.POST or None, request.FILES or None, initial=session.next_trial(), session=session)
     if request.method == "POST" and form.is_valid():
-        submit.add_trial(session, **form.cleaned_data)
+        trial = submit.add_trial(session, **form.cleaned_data)
+        session.choose(test=trial.test, stage=trial.stage)
         return redirect(session)
     context = {"patient": session.patient, "session": session, "form": form, "max_bytes": settings.MAX_UPLOAD_BYTES}
     return render(request, "trials/new.html", context | {"calibration": session.patient.calibration()})
+
+
+@require_POST
+def choose_next(request: HttpRequest, pk: int) -> HttpResponse:
+    """Sent as soon as a choice changes, so that a reload or another computer finds it."""
+    if not (form := ChoicesForm(request.POST)).is_valid():
+        return HttpResponseBadRequest()
+    get_object_or_404(Session, pk=pk).choose(
+        **{name: form.cleaned_data[name] for name in form.fields if name in form.data}
+    )
+    return JsonResponse({})
 
 
 def correct_trial(request: HttpRequest, pk: int) -> HttpResponse:
@@ -41,6 +52,13 @@ def correct_trial(request: HttpRequest, pk: int) -> HttpResponse:
         if form.is_valid():
             log.note(request, form=form)
             submit.correct_trial(trial, **form.cleaned_data)
+            submit.disown_file(form.disowned, trial)
+            if trial == trial.session.trials.last():
+                trial.session.choose(
+                    **{key: getattr(trial, key) for key in ("test", "stage") if key in form.changed_data}
+                )
+            if gone := ", ".join(str(other.number) for other in form.disowned if other.withdrawn):
+                messages.success(request, f"Withdrawn with the old file: trial {gone}.")
             return redirect(trial)
     return render(request, "trials/correct.html", _about(trial) | {"form": form})
 
@@ -50,16 +68,14 @@ def _about(trial: Trial) -> dict[str, object]:
 
 
 def trial(request: HttpRequest, pk: int) -> HttpResponse:
-    context = live_context(get_object_or_404(Patient, sessions__trials=pk))
-    trial = Trial.objects.get(pk=pk)
+    context = live_context(patient := get_object_or_404(Patient, sessions__trials=pk))
+    trial = get_object_or_404(patient.sessions, trials=pk).trials.get(pk=pk)
     context |= _about(trial)
     context["captured_today"] = trial.session.date == timezone.localdate() and trial.session.captures.exists()
     if trial.result:
         # A blow's quality depends on those before it.
         measurement = dict(summarise(trial.session).trials)[trial] or trial.result.measurement()
-        current = trial.session.patient.calibration()
         context |= _shown(trial, measurement)
-        context["newer_calibration"] = trial.result.calibration not in (None, current)
     return render(request, "trials/trial.html", context)
 
 
@@ -90,12 +106,14 @@ def _shown(trial: Trial, measurement: Measurement) -> dict[str, object]:
 
 @require_POST
 def analyse_again(request: HttpRequest, pk: int) -> HttpResponse:
-    trial = get_object_or_404(Trial, pk=pk)
-    if trial.has_camera or trial.has_reading:
-        submit.analyse_again(trial)
-    else:
-        messages.warning(request, "The retention period has removed this trial's frames. Record it again.")
+    submit.analyse_again(trial := get_object_or_404(Trial, pk=pk))
     return redirect(trial)
+
+
+@require_POST
+def bring_up_to_date(request: HttpRequest, pk: int) -> HttpResponse:
+    lineage.follow(patient := get_object_or_404(Patient, pk=pk))
+    return redirect(patient)
 
 
 @require_POST

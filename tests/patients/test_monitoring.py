@@ -176,9 +176,7 @@ def test_a_calibration_adds_volumes_with_intervals_and_an_old_one_a_caution(uplo
     session = upload((tmp_path / "quiet").read_bytes(), date_year=2024)
     assert "95% interval" not in nurse.get(session.get_absolute_url()).text
     add("svc", support.recording_bytes(0, "svc", 0), support.simulated(0, "svc", 0).spirometer_csv())
-    assert "Measure again" in nurse.get(session.get_absolute_url()).text
-    nurse.post(f"/monitoring/{session.pk}/again/")
-    run_jobs()
+    assert "Measure again" not in nurse.get(session.get_absolute_url()).text
     printed = support.pdf_text(nurse.get(f"/monitoring/{session.pk}/report.pdf").content)
     tidal, minute = (list(map(float, ends)) for ends in re.findall(r"95% interval ([\d.]+) to\s([\d.]+)", printed))
     assert tidal[0] < person.lungs.tidal_l < tidal[1]

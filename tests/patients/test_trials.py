@@ -129,15 +129,16 @@ def test_the_wrong_file_is_flagged_until_it_is_corrected(add, nurse, patient, se
     assert wrong.results.count() == 2
 
 
-def test_leaving_a_pair_out_supersedes_the_calibration_and_marks_what_rested_on_it(add, nurse, patient):
+def test_leaving_a_pair_out_supersedes_the_calibration_and_what_rested_on_it(add, nurse, patient):
     first, second = add_pair(add, 0), add_pair(add, 1)
     trial = add("fvc", support.recording_bytes(0, "fvc", 9))
-    post(nurse, f"/trials/{first.pk}/use/", {"use": "leave_out"})
+    nurse.post(f"/trials/{first.pk}/use/", {"use": "leave_out"})
+    assert "It is out of date" in nurse.get(trial.get_absolute_url()).text
+    run_jobs()
+    assert "out of date" not in nurse.get(trial.get_absolute_url()).text
     assert list(patient.calibration().trials.all()) == [second]
-    assert list(trial.result.calibration.trials.all()) == [first, second]
-    assert "has since been left out" in nurse.get(trial.get_absolute_url()).text
-    post(nurse, f"/trials/{trial.pk}/again/")
-    assert "has since been left out" not in nurse.get(trial.get_absolute_url()).text
+    learned_from = [list(result.calibration.trials.all()) for result in trial.results.order_by("pk")]
+    assert learned_from == [[first, second], [second]]
     post(nurse, f"/trials/{second.pk}/withdraw/", {"withdrawn": "yes"})
     assert "No pair is in use" in nurse.get(f"/patients/{patient.pk}/calibration/").text
 

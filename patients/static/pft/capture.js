@@ -81,7 +81,7 @@ function addSamples(news, socket) {
 
 function hear(message, socket) {
   if (message instanceof Blob) return showPicture(message);
-  if (message.type === "hints") return showHints(message.hints);
+  if (message.type === "hints") return showHints(message.hints, "Well placed.", message.view);
   if (message.type === "samples") addSamples(message, socket);
   else if (message.type === "problem") notice = message.problem;
   else {

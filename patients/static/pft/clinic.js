@@ -5,6 +5,12 @@ import { followProgress } from "./progress.js";
 
 document.querySelector(".error-summary")?.focus();
 if (document.querySelector("[data-progress]")) followProgress();
+// The server keeps what was chosen for the next trial, or a reload would put the next blow in the wrong set.
+document.querySelector("[data-choices]")?.addEventListener("change", ({ target, currentTarget: form }) => {
+  if (!target.matches("[name=test], [name=stage], [name=calibrating], [name=two_cameras]")) return;
+  const body = new URLSearchParams({ [target.name]: target.checked && target.value, csrfmiddlewaretoken: form.elements.csrfmiddlewaretoken.value });
+  fetch(form.dataset.choices, { method: "POST", body, keepalive: true }).catch(() => {});
+});
 if (document.querySelector("[data-refresh]")) {
   setInterval(async () => {
     if (!document.querySelector("[data-refresh]")) return;

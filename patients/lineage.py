@@ -1,0 +1,138 @@
+"""What each derived thing came from, and whether that still holds.
+
+    a reading ──→ a pair's result ──→ a calibration ──→ camera results, checks by later pairs, monitoring volumes
+
+Each names its sources. Here they are compared with what the records now call for, which depends on the tests' dates
+and never on the order of entry. The pages say what differs, signing waits for it, and the worker mends it.
+"""
+
+import datetime
+from collections.abc import Iterable
+from functools import cached_property
+
+from patients.models import Calibration, Job, MonitoringResult, Patient, Trial
+
+_WITHOUT_VOLUMES = ("sleep", "neck", "signal")
+
+
+def follow(patient: Patient) -> None:
+    """Call this after a change to a patient's records. A job that is under way may have looked before the change."""
+    if patient.jobs.unfinished().filter(kind=Job.Kind.RESULT).exists() or Lineage(patient).out_of_date:
+        Job.objects.create(patient=patient)
+
+
+def lineage_of(patient: Patient) -> "Lineage":
+    """Read once for a page, however many trials ask."""
+    if "_lineage" not in vars(patient):
+        vars(patient)["_lineage"] = Lineage(patient)
+    return vars(patient)["_lineage"]
+
+
+def _content(name: str | None) -> str:
+    """A stored file's name ends in its checksum."""
+    return (name or "").rpartition("_")[2]
+
+
+def sources(pairs: Iterable[Trial]) -> list[str]:
+    """A pair is known by its reading's result and its traces. Calibrations store these, so the form must stay."""
+    return [f"{pair.pk} {pair.result_id} {_content(pair.traces.name)}" for pair in pairs]
+
+
+def basis(pairs: list[Trial]) -> list[str]:
+    """All that the patient's calibration depends on, down to the labels in its warnings."""
+    return [
+        f"{source} {pair.offered_as} {pair.session.date} {pair.number}"
+        for source, pair in zip(sources(pairs), pairs, strict=True)
+    ]
+
+
+def _came_from(calibration: Calibration | None, pairs: list[Trial]) -> bool:
+    return (calibration.learned_from if calibration else []) == sources(pairs)
+
+
+def repeats_among(trials: Iterable[Trial]) -> dict[Trial, Trial]:
+    """Each trial that holds the recording or the reading of one before it, with that one."""
+    firsts: dict[object, Trial] = {}
+    repeats = {}
+    for trial in trials:
+        assert trial.result
+        files = (trial.recording, trial.traces) if trial.state == Trial.State.DONE else ()
+        marks: list[object] = [_content(file.name) for file in files if file]
+        if reading := trial.result.fingerprint:  # with no curve, another test's values can agree by chance
+            marks.append(reading if trial.result.summary["keypoints_s"] else (reading, trial.session.date, trial.stage))
+        first = next((firsts[mark] for mark in marks if mark in firsts), None)
+        if first and (trial.has_camera or not trial.is_another_blow_of(first)):
+            repeats[trial] = first
+        else:
+            firsts = dict.fromkeys(marks, trial) | firsts
+    return repeats
+
+
+class Lineage:
+    """One patient's records, as they were when it was made."""
+
+    def __init__(self, patient: Patient) -> None:
+        trials = Trial.objects.filter(session__patient=patient).select_related("session", "result", "calibration")
+        trials = trials.defer("result__curve", "calibration__stored", "calibration__reviews")
+        self.trials = list(trials.prefetch_related("rulings").order_by("session__date", "session_id", "number"))
+        offered = [trial for trial in self.trials if trial.is_pair and not trial.withdrawn]
+        self.pairs = [pair for pair in offered if pair.state == Trial.State.DONE and pair.traces]
+        self._awaits_a_pair = any(pair.state == Trial.State.QUEUED for pair in offered)
+        self.calibration = patient.calibration() if any(trial.has_camera for trial in self.trials) else None
+
+    @property
+    def must_relearn(self) -> bool:
+        return (self.calibration.basis if self.calibration else []) != basis(self.pairs)
+
+    @cached_property
+    def _trusted(self) -> list[Trial]:
+        """Whether a pair matches is judged once, against all the others, and holds for every day."""
+        used = self.calibration.learned_from if self.calibration else []
+        return [
+            pair
+            for source, pair in zip(sources(self.pairs), self.pairs, strict=True)
+            if source in used or (pair.retired_on and not pair.is_left_out and not pair.is_doubted)
+        ]
+
+    def pairs_on(self, day: datetime.date) -> list[Trial]:
+        """Those that measure a recording of this day: all so far, or else those of the first day that has any."""
+        pairs = [pair for pair in self._trusted if pair.retired_on is None or day < pair.retired_on]
+        return [pair for pair in pairs if pair.session.date <= max(day, pairs[0].session.date)]
+
+    def pairs_for(self, trial: Trial) -> list[Trial]:
+        """A pair is measured too, with the pairs of earlier days, as a check on them."""
+        pairs = self.pairs_on(trial.session.date)
+        if not trial.has_reading:
+            return [] if trial.calibrating else pairs
+        checks = trial in self.pairs and not trial.is_left_out
+        return [pair for pair in pairs if checks and pair.session.date < trial.session.date]
+
+    @cached_property
+    def to_measure(self) -> list[Trial]:
+        """A failure that no calibration had a part in would only happen again."""
+        return [
+            trial
+            for trial in self.trials
+            if trial.traces
+            and trial.state != Trial.State.QUEUED
+            and (trial.state != Trial.State.FAILED or trial.calibration)
+            and not _came_from(trial.calibration, self.pairs_for(trial))
+        ]
+
+    @cached_property
+    def to_recount(self) -> dict[Trial, Trial | None]:
+        """Those whose `repeat_of` is wrong, with the right one. Of two copies, a pair is the one to count."""
+        candidates = [trial for trial in self.trials if trial.result and not trial.withdrawn and not trial.is_doubted]
+        repeats = repeats_among(sorted(candidates, key=lambda trial: not trial.is_pair))
+        right = {trial: repeats.get(trial) for trial in self.trials}
+        return {trial: first for trial, first in right.items() if trial.repeat_of_id != (first and first.pk)}
+
+    @cached_property
+    def out_of_date(self) -> set[Trial]:
+        unsettled = self.must_relearn or self._awaits_a_pair
+        return {*self.to_measure, *self.to_recount, *(one for one in self.trials if unsettled and one.has_camera)}
+
+    def has_outdated(self, result: MonitoringResult) -> bool:
+        """Only a seated patient before a depth camera has volumes."""
+        seated = result.method not in _WITHOUT_VOLUMES and result.rate_per_min is not None
+        return seated and not _came_from(result.calibration, self.pairs_on(result.session.date))

@@ -1,0 +1,1 @@
+"""Moving what was entered under the wrong patient, or the wrong day."""

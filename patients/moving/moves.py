@@ -1,0 +1,98 @@
+"""After a move, neither record holds anything that was derived from the other's. Signed PDFs stay where they are."""
+
+from collections import defaultdict
+
+from django.core.files.base import ContentFile
+from django.db import transaction
+from django.db.models import Q
+
+from breathing.errors import Refusal
+from patients import lineage
+from patients.models import Capture, Job, MonitoringResult, MonitoringSession, Patient, Result, Session, Standing, Trial
+from patients.monitoring import control
+from patients.storage.ownership import claim_files
+from patients.trials import submit
+
+_WAIT = "Wait until that is over, then move it."
+
+
+@transaction.atomic
+def move_session(session: Session, to: Session) -> None:
+    """A session that was signed stays behind, empty, with its PDFs."""
+    if session.captures.filter(state__in=Capture.OPEN).exists():
+        raise Refusal(f"A capture of this session is being recorded or sent. {_WAIT}")
+    to.comments = "\n".join(dict.fromkeys(filter(None, [to.comments, session.comments])))
+    move_trials(session, list(session.trials.all()), to)
+    session.captures.update(session=to)
+    claim_files(to.patient)
+    session.discussion.update(session=to)
+    if session.signed_reports.exists():
+        session.comments = ""
+        session.save(update_fields=["comments"])
+    else:
+        session.delete()
+
+
+@transaction.atomic
+def move_trials(session: Session, trials: list[Trial], to: Session) -> None:
+    old, new = session.patient, to.patient
+    captures = Capture.objects.filter(Q(trial__in=trials) | Q(front__trial__in=trials))
+    Patient.objects.select_for_update().order_by("pk").in_bulk([old.pk, new.pk])  # no job is added meanwhile
+    if old.jobs.unfinished().exists() or captures.filter(state__in=Capture.OPEN).exists():
+        raise Refusal(f"This patient's records are being sent or analysed. {_WAIT}")
+    to.save()
+    captures.update(session=to)
+    Job.objects.filter(trial__in=trials).update(patient=new)
+    for trial in trials:
+        trial.session, trial.retired_on, trial.repeat_of = to, None, None
+        submit.append_trial(trial)
+    if old != new:
+        _copy_shared_files(trials)
+        claim_files(new)
+        _forget(old, trials)
+    Standing.objects.filter(patient=old).update(stale=True)
+    lineage.follow(old)
+
+
+def _copy_shared_files(moved: list[Trial]) -> None:
+    """A stored file has one owner, and an import can give one file to several sessions."""
+    holders = defaultdict(list)
+    for trial in filter(lambda trial: trial.spirometer_file, moved):
+        holders[trial.spirometer_file.name].append(trial)
+    for name, (first, *rest) in holders.items():
+        if Trial.objects.filter(spirometer_file=name).count() > 1 + len(rest):
+            with first.spirometer_file.open("rb") as file:
+                first.spirometer_file.save(name, ContentFile(file.read()), save=False)
+            for trial in (first, *rest):
+                trial.set(spirometer_file=first.spirometer_file.name)
+
+
+def _forget(patient: Patient, moved: list[Trial]) -> None:
+    """Delete what mixes two people: all that was learned from the moved trials, or measured them by the wrong pairs."""
+    mixed = list(patient.calibrations.filter(trials__in=moved).distinct())
+    results = Result.objects.filter(Q(calibration__in=mixed) | Q(trial__in=moved, calibration__isnull=False))
+    for trial in Trial.objects.filter(
+        Q(calibration__in=mixed) | Q(result__in=results) | Q(pk__in=[t.pk for t in moved])
+    ):
+        result = trial.result if trial.has_reading else None
+        trial.set(result=result, calibration=None, calibration_check=None, mismatch="")
+        submit.analyse_again(trial)
+    results.delete()
+    monitored = MonitoringResult.objects.filter(calibration__in=mixed)
+    for session in MonitoringSession.objects.filter(result__in=monitored):
+        control.queue(session)
+    monitored.delete()
+    patient.calibrations.filter(pk__in=[calibration.pk for calibration in mixed]).delete()
+    for calibration in patient.calibrations.defer("stored"):  # one that only looked at them still measures rightly
+        if {review["trial"] for review in calibration.reviews} & {trial.pk for trial in moved}:
+            patient.calibrations.filter(pk=calibration.pk).update(reviews=[], warnings=[], basis=None)
+
+
+@transaction.atomic
+def move_monitoring(session: MonitoringSession, to: Patient) -> None:
+    if session.is_live or session.is_analysing:
+        raise Refusal(f"This session is being recorded or analysed. {_WAIT}")
+    session.set(patient=to)
+    claim_files(to)
+    control.queue(session)
+    session.results.exclude(calibration=None).delete()
