@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 RESULT_COLUMNS = [
     "row", "trial", "stage", "measure", "unit", "value", "source", "interval_low", "interval_high", "method",
     "quality", "faults", "grade", "reference", "predicted", "lln", "z_score", "percent_predicted", "simulated",
-    "format_version",
+    "format_version", "out_of_date",
 ]  # fmt: skip
 CURVE_COLUMNS = ["trial", "test", "stage", "source", "simulated", "time_s", "volume_l", "flow_l_s"]
 IDENTITY_COLUMNS = ["record_number", "family_name", "given_name", "birth_date", "sex", "date", "session"]
@@ -77,6 +77,7 @@ def _identity_of(summary: Summary) -> Record:
 
 def results_of(summary: Summary) -> Iterator[Record]:
     """A row for each best value, then one for each value of each trial that counts."""
+    shared = {"format_version": FORMAT_VERSION, "out_of_date": summary.is_out_of_date}
 
     def record(key: str, value: float, interval: list[float] | None, trial: Measurement) -> Record:
         low, high = interval or (None, None)
@@ -85,7 +86,7 @@ def results_of(summary: Summary) -> Iterator[Record]:
         if prediction := summary.predictions.get(key):
             found |= {"reference": prediction.equation, "predicted": prediction.predicted, "lln": prediction.lln}
             found |= {"z_score": prediction.z(value), "percent_predicted": prediction.percent(value)}
-        return found | {"format_version": FORMAT_VERSION}
+        return found | shared
 
     for stage, best in (("pre", summary.pre), ("post", summary.post)):
         for key, reported in best.values.items():

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.db import migrations
+from django.db.models import Q
 
 
 def _calibrations(apps: Any, editor: Any) -> None:
@@ -37,9 +38,18 @@ def _rulings(apps: Any, editor: Any) -> None:
             Ruling.objects.filter(pk=pk).update(judged=judged)
 
 
+def _worklists(apps: Any, editor: Any) -> None:
+    """A pair that does not match, and a ruling on other values, no longer count."""
+    trials = apps.get_model("patients", "Trial").objects.filter(~Q(mismatch="") | Q(rulings__isnull=False))
+    apps.get_model("patients", "Standing").objects.filter(patient__in=trials.values("session__patient")).update(
+        stale=True
+    )
+
+
 class Migration(migrations.Migration):
     dependencies = [("patients", "0010_lineage")]
     operations = [
         migrations.RunPython(_calibrations, migrations.RunPython.noop),
         migrations.RunPython(_rulings, migrations.RunPython.noop),
+        migrations.RunPython(_worklists, migrations.RunPython.noop),
     ]

@@ -12,9 +12,13 @@ def cautions_for(trial: Trial, measurement: Measurement) -> list[str]:
     cautions = (measurement.quality.reasons if measurement.quality else []) + ruling_words(trial) + measurement.warnings
     if trial.result and trial.result.calibration:
         cautions += changes_since(trial.result.calibration, trial.session) + failed_check(trial.session)
-    if trial in lineage_of(trial.session.patient).out_of_date:
-        cautions.append("It is out of date, as a trial or a pair that it depends on has changed. Do not act on it yet.")
-    return cautions
+    return cautions + out_of_date_words(trial)
+
+
+def out_of_date_words(trial: Trial) -> list[str]:
+    if trial.withdrawn or trial not in lineage_of(trial.session.patient).out_of_date:
+        return []
+    return ["It is out of date, as a trial or a pair that it depends on has changed. Do not act on it yet."]
 
 
 def ruling_words(trial: Trial) -> list[str]:

@@ -20,7 +20,7 @@ from breathing.spirometry.measures import CAPACITY, MEASURES
 from breathing.spirometry.quality import not_assessed_words
 from patients.models import Clinic, Result, Session, Trial
 from patients.records.body import implausible_body
-from patients.reports.cautions import cautions_for, ruling_words
+from patients.reports.cautions import cautions_for, out_of_date_words, ruling_words
 
 _MINOR = ("pef", "fef25", "fef50", "fef75", "fef25_75", "bev", "fet", "fev075", "fev6", "fivc")
 
@@ -71,6 +71,10 @@ class Summary:
         return any(best.values or best.grades for best in (self.pre, self.post))
 
     @property
+    def is_out_of_date(self) -> bool:
+        return any(out_of_date_words(trial) for trial, _ in self.trials)
+
+    @property
     def mixes_sources(self) -> bool:
         """Whether a spirometer's result outranks the camera's for the same test."""
         best = {Trial.Stage.PRE.value: self.pre, Trial.Stage.POST.value: self.post}
@@ -118,8 +122,9 @@ class Summary:
         for trial, measurement in self.trials:
             if measurement and (not reported or any(measurement.measures is measures for measures in reported)):
                 cautions = cautions_for(trial, measurement)
-            else:  # the operator's word may be why it is not reported
+            else:  # these may be why it is not reported, and it may still count towards a grade
                 cautions = ruling_words(trial) if measurement else list(filter(None, [trial.why_not_counted]))
+                cautions += out_of_date_words(trial)
             for caution in cautions:
                 trials_by_caution.setdefault(caution, []).append(trial.number)
         by_trial = [

@@ -10,7 +10,6 @@ from django.utils.dateformat import format as format_date
 
 from breathing.errors import Refusal
 from breathing.report.pdf import Signature, render_pdf
-from patients.lineage import Lineage
 from patients.models import Session, SignedReport, Staff, Trial
 from patients.reports.documents import session_report
 from patients.reports.summary import Summary
@@ -61,7 +60,7 @@ def sign(summary: Summary, signer: Staff, seen: str, interpretation: str, amendm
         raise Refusal(CHANGED)
     if any(trial.state == Trial.State.QUEUED and not trial.withdrawn for trial, _ in summary.trials):
         raise Refusal("A trial is still being analysed. Wait for its result, then sign.")
-    if Lineage(session.patient).out_of_date & {trial for trial, _ in summary.trials if not trial.withdrawn}:
+    if summary.is_out_of_date:
         raise Refusal("A result is out of date. Open the session's page, let it be brought up to date, then sign.")
     version = len(session.signed_reports.all()) + 1
     signature = Signature(str(signer), format_date(timezone.localtime(), "j F Y, H:i T"), version, amendment)

@@ -1,5 +1,6 @@
 """Each kind of slip, and how it is mended."""
 
+import csv
 import datetime
 import io
 import json
@@ -45,6 +46,11 @@ def fvc(trial):
 
 def counted(session):
     return [trial.number for trial in session.trials.all() if trial.counts]
+
+
+def exported_as_out_of_date(nurse, session):
+    lines = body(nurse.get(f"/sessions/{session.pk}/results.csv")).decode().splitlines()
+    return {row["out_of_date"] for row in csv.DictReader(lines)}
 
 
 def test_a_job_that_read_the_old_value_stores_nothing(add, nurse, session, monkeypatch):
@@ -134,8 +140,11 @@ def test_one_recording_or_reading_counts_once(add, nurse, patient, session):
     add(reading=blow(13))
     nurse.post(f"/trials/{first.pk}/withdraw/", {"withdrawn": "no"})
     assert "out of date" in sign(nurse, session).text
+    assert "Trial 5: It is out of date" in pdf(nurse, f"/sessions/{session.pk}/report.pdf")  # though 4 is reported
+    assert exported_as_out_of_date(nurse, session) == {"yes"}
     run_jobs()
     assert counted(session) == [2, 4]
+    assert exported_as_out_of_date(nurse, session) == {"no"}
 
 
 def test_swapped_files_do_not_count_until_they_are_corrected(add, nurse, patient, session):

@@ -4,13 +4,14 @@ import csv
 import io
 import re
 import uuid
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.utils import timezone
 
 from breathing.recordings import native
 from breathing.report.monitoring_words import SessionClock
@@ -23,6 +24,7 @@ from patients.monitoring.demo import sitting_quietly
 from patients.monitoring.zoom import View
 from patients.privacy.erasure import erase
 from tests import support
+from tests.patients.mending import move, register, send
 from worker import monitoring as work
 from worker.tasks import run_jobs
 
@@ -183,6 +185,21 @@ def test_a_calibration_adds_volumes_with_intervals_and_an_old_one_a_caution(uplo
     assert minute[0] < 15 * person.lungs.tidal_l < minute[1]
     assert "24 months old" in printed
     assert [bool(result.calibration) for result in session.results.order_by("pk")] == [False, True]
+    wrong, right = session.patient, register()
+    assert move(nurse, session, right).status_code == 302
+    run_jobs()
+    assert "95% interval" not in nurse.get(session.get_absolute_url()).text  # the calibration was the other patient's
+    assert not session.results.exclude(calibration=None).exists()
+    assert send(nurse, f"/patients/{wrong.pk}/erase/", record_number=wrong.record_number).status_code == 302
+    session = right.monitoring_sessions.get()
+    assert session.recording.read() == (tmp_path / "quiet").read_bytes()
+
+
+def test_a_start_that_has_not_come_yet_is_refused(upload, monkeypatch):
+    noon = timezone.make_aware(datetime(2026, 3, 4, 12))
+    monkeypatch.setattr(timezone, "now", lambda: noon)
+    assert "That time has not come yet" in upload(belt(), time="22:30").text
+    assert upload(belt(), run=False, time="11:30").started_at == noon - timedelta(minutes=30)
 
 
 def test_a_long_session_zooms_to_single_breaths_and_prints_excerpts(upload, nurse):
