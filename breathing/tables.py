@@ -33,7 +33,7 @@ _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
 _STRAY, _NOT_ASCII = re.compile("[\udc80-\udcff]"), re.compile("[^\0-\x7f]")
 _WITH_UNIT = re.compile(r"([+-]?[\d.,]*\d) ?([A-Za-zμ/]{1,6})")
 _TOTAL = re.compile(r"total|sum|mean|average|max|min|gesamt|mittel|moyenne|итого|合计", re.IGNORECASE)
-_ERROR = re.compile(r"#[\w/]+[!?]|#+|#?n[/.]?[avd]|nan|null|none|err:\d+", re.IGNORECASE)
+_ERROR = re.compile(r"#[\w/]+[!?]|#+|#?n[/.]?[avd]|nan|[+-]?inf(inity)?|null|none|err:\d+", re.IGNORECASE)
 _BLANK = re.compile(r"|-+|#?n/?a|nan|null|none", re.IGNORECASE)
 _TIDY_NUMBER = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, " ": None, '"': None, "=": None})
 

@@ -112,7 +112,8 @@ def _refuse_lost_samples(body: list[Row], samples: list[Row], time: _Column, sig
         broken = tables.is_number(when) or tables.is_error(when) or (not when and tables.is_number(value))
         first = row.cells[0]  # words there mark a note, unless they are the blow's name
         worded = first[:1].isalpha() and not tables.is_error(first) and first not in names
-        if (broken and not worded) or (usual and 0 < place < len(samples) and steps[place - 1] / usual > 1.5):
+        skips = usual and 0 < place < len(samples) and steps[place - 1] / usual > 1.5
+        if (broken and not worded) or skips or (place == 0 and tables.is_number(value)):
             for column in (time, signal):
                 tables.read_numbers([row], column.index, _NAME)  # which refuses, naming the line
 

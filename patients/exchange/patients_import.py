@@ -117,7 +117,7 @@ def _person(person: Entry | Patient) -> tuple:
 
 def _judged(entries: list[Entry]) -> list[_Row]:
     numbers = [entry.record_number.lower() for entry in entries]
-    by_number: dict[str, Patient] = {}
+    by_number = Patient.by_former_number()
     by_person: dict[tuple, Patient] = {}
     for first in range(0, len(entries), 500):
         some = entries[first : first + 500]

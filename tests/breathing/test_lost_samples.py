@@ -103,3 +103,5 @@ def test_a_note_with_a_number_in_the_time_column_is_no_sample():
     assert parse_export("\n".join(["Blow,Time,Volume", *rows, "Room,12,"]).encode())[0].warnings == []
     with pytest.raises(Refusal, match="Line 2 "):
         parse_export("\n".join(["Blow,Time,Volume", "First,-0.01,", *rows]).encode())
+    with pytest.raises(Refusal, match=r"Line 2 .*about 0"):
+        parse_export("\n".join(["Blow,Time,Volume", "First,about 0,0", *rows]).encode())

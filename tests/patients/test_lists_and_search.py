@@ -60,6 +60,12 @@ def test_a_duplicate_that_lacks_a_detail_is_not_another_person_and_unread_column
     assert [patient.name for patient in register(nurse, url)] == ["Ng, Al"]
 
 
+def test_a_list_cannot_register_a_merged_record_number_again(nurse, patient):
+    Patient.objects.update(merged=[{"key": 99, "record_number": "OLD-1"}])
+    url = preview(nurse, "/patients/import/", f"{HEADINGS}old-1,Ng,Al,1970-01-01,F".encode())
+    assert "belongs to Müller" in nurse.get(url).text
+
+
 @pytest.mark.parametrize(
     ("query", "found"),
     [
