@@ -65,12 +65,13 @@ def _prepare(folder: Path, demo: bool) -> None:
     from patients.models.operations import Lane
     from worker import leases, waking
 
-    database.upgrade()
-    if demo and Patient.objects.filter(simulated=False).exists():
+    has_tables = Patient._meta.db_table in connection.introspection.table_names()
+    if demo and has_tables and Patient.objects.filter(simulated=False).exists():
         place, variable = (
             (folder, "PFT_DATA_DIR") if connection.vendor == "sqlite" else ("The database", "DATABASE_URL")
         )
         raise Refusal(f"{place} holds real patients, so the demo will not use it. Unset {variable}, or name a new one.")
+    database.upgrade()
     if connection.vendor == "sqlite":  # so no other host is at work
         leases.release_all()
     if not settings.REDIS_URL:

@@ -10,8 +10,9 @@ from django.core.management import call_command
 from django.db import connection
 from django.db.models.functions import Now
 
-from patients.models import HeldFile
+from patients.models import HeldFile, MonitoringSession
 from patients.models.operations import Chore, Worker
+from patients.monitoring.control import settle
 from patients.privacy import clock, retention
 from patients.storage import ownership, parts, scratch
 
@@ -51,5 +52,7 @@ def _drop_leftovers() -> None:
     HeldFile.drop_abandoned()
     call_command("clearsessions")
     Worker.objects.filter(seen_at__lt=Now() - _ABANDONED).delete()
+    for session in MonitoringSession.objects.filter(state__in=MonitoringSession.LIVE):
+        settle(session)  # if it was abandoned, and nobody has looked at it since
     parts.drop_abandoned()
     scratch.drop_abandoned()

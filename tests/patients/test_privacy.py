@@ -130,6 +130,7 @@ def test_only_a_camera_that_is_still_heard_holds_up_a_merge(nurse, patient, othe
     station = Station.objects.create(name="Unplugged", token_hash="x")
     other.captures.create(station=station, test="fvc", stage="pre", calibrating=False)
     assert "being recorded now" in nurse.post(url, form).text
-    watched.set(heard_at=timezone.now() - datetime.timedelta(minutes=1))
+    watched.set(heard_at=timezone.now() - datetime.timedelta(minutes=3))
     assert nurse.post(url, form).status_code == 302
-    assert patient.monitoring_sessions.get() == watched
+    keep_house()
+    assert patient.monitoring_sessions.get(state="ended") == watched
