@@ -107,15 +107,29 @@ def _refuse_lost_samples(body: list[Row], samples: list[Row], time: _Column, sig
     others = [row for row in body if row.line not in read and not tables.is_total(row.cells[0])]
     steps = np.diff(tables.read_numbers(samples, time.index, _NAME)) if others else np.zeros(1)
     usual, names = np.median(steps), {row.cells[0] for row in samples}
+    filled_in = _placeholders(others, time, signal)
     for row, place in zip(others, np.searchsorted(lines, [row.line for row in others]), strict=True):
         when, value = row.cell(time.index), row.cell(signal.index)
         broken = tables.is_number(when) or tables.is_error(when) or (not when and tables.is_number(value))
         first = row.cells[0]  # words there mark a note, unless they are the blow's name
         worded = first[:1].isalpha() and not tables.is_error(first) and first not in names
         skips = usual and 0 < place < len(samples) and steps[place - 1] / usual > 1.5
-        if (broken and not worded) or skips or (place == 0 and tables.is_number(value)):
+        if (broken and not worded) or skips or (place == 0 and tables.is_number(value)) or row.line in filled_in:
             for column in (time, signal):
                 tables.read_numbers([row], column.index, _NAME)  # which refuses, naming the line
+
+
+def _placeholders(rows: list[Row], time: _Column, signal: _Column) -> set[int]:
+    """The lines where one mark, such as ? or ERR, stands for sample after sample. Notes differ from each other."""
+    lines = set()
+    for (when, _), group in groupby(
+        enumerate(rows), lambda found: (found[1].cell(time.index), found[1].line - found[0])
+    ):
+        run = [row for _, row in group if row.cell(signal.index)]
+        alike = len({row.cell(signal.index) for row in run}) == 1
+        if when and len(run) >= (3 if alike else _MIN_SAMPLES):
+            lines |= {row.line for row in run}
+    return lines
 
 
 def _curves(rows: list[Row], time: _Column, signal: _Column, trial: _Column | None) -> list[Tracing]:
@@ -127,7 +141,9 @@ def _curves(rows: list[Row], time: _Column, signal: _Column, trial: _Column | No
     values = values * (signal.unit or _signal_unit(values, signal.role))
 
     starts = set((np.flatnonzero(np.diff(times) < 0) + 1).tolist())
-    if trial:
+    if trial and not starts:  # the clock runs on, so only their names part the blows
+        if lost_name := [row for row in rows if tables.is_error(row.cell(trial.index))]:
+            tables.read_numbers(lost_name, trial.index, _NAME)  # which refuses, naming the line
         lengths = [len(list(run)) for _, run in groupby(row.cell(trial.index) for row in rows)]
         if np.median(lengths) >= _MIN_SAMPLES:  # otherwise the column numbers the samples, not the blows
             starts |= set(np.cumsum(lengths)[:-1].tolist())

@@ -69,10 +69,12 @@ def _measure(curve: Curve, test: Test | None, warnings: list[str]) -> list[Measu
     drifts_l_s = [_drift_l_s(part, find_keypoints(part, test)) for part, _ in parts]
     # One sensor made the whole curve, so an effort whose own quiet breaths show nothing drifted like the others.
     shared_l_s = float(np.median([drift for drift in drifts_l_s if drift] or [0]))
-    measurements = [
-        _measure_one(part, test, sure, own_l_s or shared_l_s)
-        for (part, sure), own_l_s in zip(parts, drifts_l_s, strict=True)
-    ]
+    measurements = []
+    for (part, sure), own_l_s in zip(parts, drifts_l_s, strict=True):
+        if drift_l_s := own_l_s or shared_l_s:  # a steep drift hides some quiet breaths, which now show
+            level = _without(part, drift_l_s)
+            drift_l_s += _drift_l_s(level, find_keypoints(level, test))
+        measurements.append(_measure_one(part, test, sure, drift_l_s))
     return [replace(measurement, warnings=warnings + measurement.warnings) for measurement in measurements]
 
 
@@ -110,11 +112,15 @@ def _exhalation_up(curve: Curve, test: Test) -> tuple[Curve, bool]:
     return curve.scaled(1 if direction >= 0 else -1), abs(direction) >= 1
 
 
+def _without(curve: Curve, drift_l_s: float) -> Curve:
+    drifted_l = drift_l_s * (curve.time_s - curve.time_s[0])
+    return Curve(curve.time_s, curve.exhaled_l - drifted_l, curve.flow_l_s - drift_l_s)
+
+
 def _measure_one(curve: Curve, test: Test, sure: bool, drift_l_s: float) -> Measurement:
     warnings = []
     if drift_l_s:
-        drifted_l = drift_l_s * (curve.time_s - curve.time_s[0])
-        curve = Curve(curve.time_s, curve.exhaled_l - drifted_l, curve.flow_l_s - drift_l_s)
+        curve = _without(curve, drift_l_s)
         warnings.append(
             f"The spirometer drifted by {1000 * abs(drift_l_s):.0f} mL/s, which was removed. Zero it before each test."
         )

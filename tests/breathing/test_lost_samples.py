@@ -14,6 +14,7 @@ from tests.breathing.test_spirometers import TIME_S, VOLUME_L, table
 from tests.shared import data
 
 SPOILT = ["{time},#N/A", "{time},", "{time},NaN", "{time},-", "#N/A,{volume}", ",{volume}", "#N/A,#N/A", "#REF!,#REF!"]
+SPOILT += ["?,?", "ERR,ERR", "--,--", "lost,{volume}"]
 
 
 def ats24_01():
@@ -48,7 +49,7 @@ def test_a_shorter_blow_beside_a_longer_one_may_be_padded(padding):
     assert [(blow.capacity_l, blow.warnings) for blow in blows] == [(pytest.approx(v, abs=0.01), []) for v in (3.6, 4)]
 
 
-@pytest.mark.parametrize("offset_l_s", [None, -0.04, 0, 0.02, 0.08])
+@pytest.mark.parametrize("offset_l_s", [None, -0.1, -0.06, -0.04, 0, 0.02, 0.08])
 def test_drift_is_removed_from_every_blow_of_a_curve(offset_l_s):
     time_s, flow_l_s = np.loadtxt(data("spirometers/three-blows-flow.csv"), delimiter=",", skiprows=1).T
     if offset_l_s is None:
@@ -105,3 +106,13 @@ def test_a_note_with_a_number_in_the_time_column_is_no_sample():
         parse_export("\n".join(["Blow,Time,Volume", "First,-0.01,", *rows]).encode())
     with pytest.raises(Refusal, match=r"Line 2 .*about 0"):
         parse_export("\n".join(["Blow,Time,Volume", "First,about 0,0", *rows]).encode())
+
+
+def test_a_lost_name_does_not_cut_a_blow_in_two():
+    lines = sample("five-blows-semicolons.csv").decode().splitlines()
+    lines[-300:] = [f"#N/A;{line.partition(';')[2]}" for line in lines[-300:]]
+    blows = parse_export("\n".join(lines).encode())
+    assert [blow.capacity_l for blow in blows] == pytest.approx([6.308, 6.170, 6.155, 6.134, 6.260], abs=0.01)
+    rows = [f"{1 if t < 5 else '#N/A'},{t:.2f},{v:.4f}" for t, v in zip(TIME_S, VOLUME_L, strict=True)]
+    with pytest.raises(Refusal, match="#N/A"):
+        parse_export("\n".join(["Blow,Time,Volume", *rows]).encode())
