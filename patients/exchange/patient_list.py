@@ -103,7 +103,7 @@ def _date_order(dates: set[str]) -> tuple[DateOrder | None, str]:
 
 def _letter_m(codes: set[str], headings: set[str]) -> Sex | None:
     """What M stands for, by the letters beside it and the list's language. None if that has to be asked."""
-    spanish = bool(headings & _SPANISH)
+    spanish = bool(headings & _SPANISH or codes & {"hombre", "varon", "homem"})
     if "v" in codes:
         return "M" if "geslacht" in headings else None
     if "m" in codes and "h" in codes:
@@ -172,14 +172,19 @@ def _entry(row: tables.Row, columns: dict[str, int], order: DateOrder | None, se
         family, comma, given = (part.strip() for part in cell["name"].partition(","))
         if not comma and " " in family:
             problems.append("write the name as “Family, Given”, or in two columns")
-    number, sex = cell["record_number"].removeprefix("'"), sexes.get(_plain(cell["sex"]), "")
+    number = unicodedata.normalize("NFKC", cell["record_number"]).removeprefix("'")
+    sex = sexes.get(_plain(cell["sex"]), "")
     readings = {_date(cell["birth_date"], one) for one in ([order] if order else get_args(DateOrder))} - {None}
     born = next(iter(readings)) if len(readings) == 1 else None
-    if not 0 < len(number) <= 40:
+    if not 0 < len(number) <= 40 or tables.is_error(number) or tables.is_blank(number):
         problems.append("the record number is missing or too long")
     elif re.fullmatch(r"\d[.,]\d+E\+\d+", number, re.IGNORECASE):
         problems.append(f"a spreadsheet has shortened the record number to {number}; save that column as text")
-    if not family or max(len(family), len(given)) > 100:
+    elif re.fullmatch(r"\d+\.0", number):
+        problems.append(f"a spreadsheet has turned the record number into {number}; save that column as text")
+    if lost := next((name for name in (family, given) if name.startswith("#") and tables.is_error(name)), ""):
+        problems.append(f"a spreadsheet's error, {lost[:20]}, stands where a name belongs")
+    elif not family or max(len(family), len(given)) > 100:
         problems.append("the family name is missing, or a name is too long")
     elif any(letter == "\ufffd" or unicodedata.category(letter) == "Cc" for letter in family + given + number):
         problems.append("the name or number has letters that cannot be read; save the file as UTF-8")

@@ -28,6 +28,7 @@ def test_a_spanish_list_saves_women_as_women(db, nurse):
     [
         (SPANISH, "MF", "MF"), (SPANISH, "MM", "??"), (SPANISH, "MV", "??"), (SPANISH, "MHF", "?MF"),
         (HEADINGS, "MM", "MM"), (HEADINGS, "MH", "?M"), (HEADINGS, "HF", "MF"), (DUTCH, "MV", "MF"),
+        (HEADINGS, ["M", "Hombre"], "?M"),
     ],
 )  # fmt: skip
 def test_the_letter_m_is_read_by_its_neighbours_or_asked_about(headings, letters, sexes):
@@ -58,6 +59,13 @@ def test_a_duplicate_that_lacks_a_detail_is_not_another_person_and_unread_column
     assert "not imported: <bdi>&lt;Ward&gt;</bdi>, <bdi>column 7</bdi>." in page
     assert page.count("different people") == 1
     assert [patient.name for patient in register(nurse, url)] == ["Ng, Al"]
+
+
+@pytest.mark.parametrize("row", ["#N/A,Ng,Al", "NaN,Ng,Al", "-,Ng,Al", "1001.0,Ng,Al", "1,#REF!,Al", "1,Ng,#N/A"])
+def test_a_spreadsheets_damage_is_not_registered(row):
+    rows = f"{HEADINGS}{row},1970-01-01,F\n\uff12,Null,Nan,1970-01-01,F"
+    damaged, sound = read_patient_list(rows.encode()).entries
+    assert damaged.problem and (sound.record_number, sound.problem) == ("2", "")
 
 
 def test_a_list_cannot_register_a_merged_record_number_again(nurse, patient):
