@@ -114,7 +114,8 @@ class Course:
         slope_ml, half_ml = (round(1000 * value) for value in self.yearly_change_l)
         unclear = " That is too uncertain to call a change." * (abs(slope_ml) <= half_ml)
         interval = f"95% interval {slope_ml - half_ml:+d} to {slope_ml + half_ml:+d}"
-        return f"{self.label}: {slope_ml:+d} mL a year ({interval}).{unclear}"
+        partial = ", leaving out visits tested only after a bronchodilator" * (len(self.charted) > len(self.alike))
+        return f"{self.label}: {slope_ml:+d} mL a year ({interval}){partial}.{unclear}"
 
     @cached_property
     def falls(self) -> list[Fall]:

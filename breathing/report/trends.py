@@ -59,7 +59,8 @@ def _trend(
     chart.line(days, values, Stroke(MAIN.colour, 1))
     for day, value, interval, visit in zip(days, values, intervals, visits, strict=True):
         chart.line([day] * len(interval), interval, Stroke(GREY, 1.2))
-        chart.dot(day, value, filled=not interval, label="post" * visit.post)
+        fell = value < values[max(0, days.index(day) - 1)]  # so the line comes from above
+        chart.dot(day, value, filled=not interval, label="post" * visit.post, below=fell)
     chart.legend("Camera", filled=False)
     chart.legend("Spirometer")
     return chart.drawing

@@ -146,7 +146,7 @@ class DoubtingForm(forms.Form):
             return self.add_error(field, " ".join(dict.fromkeys(final)))
         self.doubts = list(dict.fromkeys(doubts))
         if self.doubts and not self.is_confirmed:
-            self.add_error(field, " ".join([*(doubt.text for doubt in self.doubts), "Check it, and tick the box."]))
+            self.add_error(field, " ".join([*(doubt.text for doubt in self.doubts), "If it is right, tick the box."]))
 
     @property
     def is_confirmed(self) -> bool:

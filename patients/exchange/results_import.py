@@ -53,7 +53,7 @@ class _SittingForm(forms.Form):
         label="Bronchodilator",
         choices=Trial.Stage.choices,
         widget=forms.RadioSelect,
-        error_messages={"required": "The file has several tests on this day. Say which came after a bronchodilator."},
+        error_messages={"required": "This day has several tests. Say which came after a bronchodilator."},
     )
 
     def __init__(self, patient: Patient, export: Export, index: int, data: Any) -> None:
@@ -61,10 +61,9 @@ class _SittingForm(forms.Form):
         known = session_with_height_for(patient, sitting.date or timezone.localdate())
         self.joins = _session_on(patient, sitting.date) if sitting.date else None
         rivals = [s for s in export.sittings if s.date == sitting.date and s.trials[0].test == sitting.trials[0].test]
-        initial: dict[str, Any] = {
-            "date": sitting.date,
-            "stage": sitting.stage or ("pre" if len(rivals) == 1 else None),
-        }
+        follows = self.joins and self.joins.trials.filter(test=sitting.trials[0].test, withdrawn=False).exists()
+        is_alone = len(rivals) == 1 and not follows  # or an after-file could raise the best value before
+        initial: dict[str, Any] = {"date": sitting.date, "stage": sitting.stage or ("pre" if is_alone else None)}
         for name in ("height_cm", "weight_kg"):
             initial[name] = getattr(self.joins, name, None) or getattr(sitting, name) or getattr(known, name, None)
         super().__init__(data, prefix=f"test{index}", initial=initial)

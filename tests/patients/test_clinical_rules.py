@@ -7,12 +7,16 @@ import re
 
 import pytest
 from django.apps import apps
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
+from patients.capture import control, receiving
 from patients.models import Patient, Session, Standing, Trial
-from tests import shared
+from tests import shared, support
 from tests.breathing.test_device_exports import BLOW, gdt, group, ndd, ndd_test, sample
+from tests.patients.test_capture import station  # noqa: F401
 from tests.patients.test_imports import confirmation, preview
+from tests.patients.test_privacy import pair
 from tests.patients.test_review import listed, pdf, sign
 from worker.tasks import run_jobs
 
@@ -98,15 +102,47 @@ def test_a_visit_tested_only_after_a_bronchodilator_is_checked_and_labelled(nurs
     assert "1.90 L on 1 December 2026 after a bronchodilator" in listed(nurse, "flagged")
     assert "1.90 L spirometer, after a bronchodilator" in text(nurse, patient)
     assert "3.58 L spirometer, after" not in text(nurse, patient)
+    assert "leaving out visits tested only after a bronchodilator" in text(nurse, patient)
 
 
 def test_an_after_file_joins_a_signed_day_by_amendment(nurse):
     imported(nurse, patient := subject_of("same-day-before"), "same-day-before")
     sign(nurse, session := patient.sessions.get())
-    assert "keeps its own 178 cm and 80 kg" in imported(nurse, patient, "same-day-after", weight_kg=81).text
+    assert "Say which came after a bronchodilator" in imported(nurse, patient, "same-day-after").text
+    assert "own 178 cm and 80 kg" in imported(nurse, patient, "same-day-after", stage="post", weight_kg=81).text
     imported(nurse, patient, "same-day-after", stage="post")
     assert patient.sessions.get() == session and "Changed since signing" in listed(nurse, "unsigned")
     assert "Significant bronchodilator response" in text(nurse, session) and "+0.60 L, +25%" in text(nurse, session)
+
+
+@pytest.mark.parametrize("verdict", ["acceptable", "usable", "unusable"])
+def test_ruling_on_a_devices_fev1_leaves_its_fvc(nurse, verdict):
+    imported(nurse, patient := registered("CLSA-2", datetime.date(1972, 1, 27), "F"), sample("ndd-three-blows.xml"))
+    trial = Trial.objects.get(number=1)
+    assert nurse.post(f"/trials/{trial.pk}/quality/", {"fev1": verdict, "reason": "Seen"}).status_code == 302
+    assert "FVC (L) 4.01" in pdf(nurse, f"/sessions/{patient.sessions.get().pk}/report.pdf")
+
+
+def test_a_spirometers_before_against_a_cameras_after_is_cautioned(nurse, add, session):
+    for number in range(3):
+        pair(add, number)
+    add(recording=support.recording_bytes(0, "fvc", 3), stage="post")
+    sign(nurse, session)
+    for shown in (text(nurse, session), pdf(nurse, f"/sessions/{session.pk}/report.pdf")):
+        assert "may be a difference between the instruments" in shown
+
+
+def test_a_live_pair_far_too_large_for_its_patient_is_never_normal(nurse, station, session):  # noqa: F811
+    Session.objects.update(height_cm=135, weight_kg=40)
+    capture = control.start_capture(station.pk, session, test="fvc", stage="pre", calibrating=True)
+    receiving.note_outcome(capture, {"frames": 1}, support.traces().to_bytes())
+    url, reading = f"/sessions/{session.pk}/readings/", support.simulated().spirometer_csv()
+    doubted = nurse.post(url, {"one_file": SimpleUploadedFile("a.csv", reading)})
+    assert "implausible" in doubted.text
+    nurse.post(url, {"one_file": SimpleUploadedFile("a.csv", reading), "confirmed": confirmation(doubted)})
+    run_jobs()
+    for shown in (text(nurse, session), pdf(nurse, f"/sessions/{session.pk}/report.pdf")):
+        assert "No pattern is given" in shown and "Within normal limits" not in shown
 
 
 def test_ruling_a_typed_fvc_unusable_keeps_the_low_fev1(nurse, add):
