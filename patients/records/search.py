@@ -14,6 +14,7 @@ from patients.records.search_index import holding, sort_key
 
 _MONTH = "|".join(f"{name[:3]}(?:{name[3:]})?" for name in map(str.lower, calendar.month_name[1:])) + "|sept"
 _DAY, _YEAR, _GAP = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?", r"(?P<year>\d{4}|\d\d)", r"[ ./]+"
+_BIRTH_YEAR = re.compile(r"(19|20)[0-9]{2}")
 _DATES = [
     re.compile(rf"(?<!\S){date}\.?(?!\S)")
     for date in (
@@ -22,6 +23,7 @@ _DATES = [
         rf"(?P<month>\d{{1,2}})/{_DAY}/{_YEAR}",  # with slashes, either may come first
         rf"(?P<year>\d{{4}}){_GAP}(?P<month>\d{{1,2}}){_GAP}{_DAY}",
         r"(?P<day>\d\d)(?P<month>\d\d)(?P<year>\d{4})",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
     )
 ]
 
@@ -36,6 +38,9 @@ def find_patients(query: str) -> QuerySet[Patient]:
     for found in filter(None, (date.search(text) for date in _DATES)):
         others = f"{text[: found.start()]} {text[found.end() :]}".split()[:8]
         matches |= Q(birth_date__in=_days(**found.groupdict())) & holding(others)
+    for year in filter(_BIRTH_YEAR.fullmatch, words):
+        if names := [word for word in words if word != year]:  # alone, it is more likely a record number
+            matches |= Q(birth_date__year=int(year)) & holding(names)
     return Patient.objects.filter(matches).order_by(sort_key(words), "pk")
 
 

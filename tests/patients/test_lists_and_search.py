@@ -80,7 +80,7 @@ def test_a_list_cannot_register_a_merged_record_number_again(nurse, patient):
         ("4 3 1961", "AB"), ("4/3/61", "ABC"), ("04.03.61", "AB"), ("4th March 1961", "AB"), ("Mar 4, 1961", "AB"),
         ("1961-03-04", "AB"), ("04031961", "AB"), ("4-Mar-61", "AB"), ("müller 4 3 1961", "A"),
         ("4/3/1961 Muller", "AC"), ("jones, 4 march 1961", "B"), ("smith 4 3 1961", ""), ("31 2 1961", ""),
-        ("12-10-99", "D"), ("4 3 01", "D"),
+        ("12-10-99", "D"), ("4 3 01", "D"), ("19610304", "AB"), ("muller 1961", "AC"), ("1961", ""),
     ],
 )  # fmt: skip
 def test_search_by_a_date_as_people_type_it(db, query, found):
