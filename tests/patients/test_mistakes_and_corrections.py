@@ -24,7 +24,7 @@ from patients.reports.history import courses_of, history_of
 from patients.reports.summary import summarise
 from patients.trials.submit import add_trial
 from tests import support
-from tests.patients.mending import boxes, correct, move, register, send
+from tests.patients.mending import boxes, move, register, send
 from tests.patients.test_review import sign
 from worker import analysis, calibrating
 from worker.tasks import run_jobs
@@ -203,7 +203,11 @@ class Clinic(RuleBasedStateMachine):
             form = {"remove_reading": "on"}
         elif reading is None:  # just the stage
             reading, form = entry.reading, typed(entry.reading)
-        correct(self.nurse, entry.trial, file_of(reading) if kind else None, stage=stage, **form)
+        files = {"spirometer_file": kind and file_of(reading)}
+        response = send(self.nurse, f"/trials/{entry.pk}/correct/", files, test="fvc", stage=stage, **form)
+        if entry.reading is None and "already stored" in response.text:  # a first reading is refused as a new one is
+            return
+        assert response.status_code == 302, response.context["form"].errors
         if reading != entry.reading or (kind and file_of(reading)):
             entry.use = "auto"
         entry.reading, entry.stage = reading, stage
