@@ -40,6 +40,11 @@ class EditForm(forms.Form):
     def changed_fields(self) -> list[str]:
         return [name for name in self.changed_data if name != "edited_from"]
 
+    @property
+    def changes(self) -> str:
+        """For the audit log, which names fields and holds none of their values."""
+        return ", ".join(self.changed_fields)
+
     def full_clean(self) -> None:
         super().full_clean()
         getattr(self, "cleaned_data", {}).pop("edited_from", None)

@@ -30,7 +30,6 @@ def add_records(scratch: Path) -> None:
     from django_otp.plugins.otp_totp.models import TOTPDevice
 
     from breathing.simulation.chessboards import THICKNESS_MM
-    from patients.audit import log
     from patients.models import Clinic, Comment, Job, Patient, Ruling, Staff, Station
     from patients.monitoring.control import add_upload
     from patients.privacy.retention import remove_frames
@@ -73,7 +72,6 @@ def add_records(scratch: Path) -> None:
     Ruling.objects.create(trial=typed, author=physician, observed=[], verdicts={}, found=[], reason="Simulated")
     Comment.objects.create(session=first, author=physician, text="A simulated comment.")
     sign(summarise(first), physician, seen_as(summarise(first)), "A simulated interpretation.")
-    log.record(None, log.Action.SIGNED, "a simulated report", patient.pk, username=physician.username)
 
 
 def shown() -> dict[str, list[str]]:
@@ -99,7 +97,7 @@ def shown() -> dict[str, list[str]]:
         "/sessions/1/report-1.pdf": ["A simulated interpretation."],
         "/sessions/2/fhir.json": ["SIM-001"],
         "/validation/": ["1 patient"],
-        "/audit/": ["simulated report"],
+        "/audit/": ["review (version 1)"],
     }
 
 

@@ -1,22 +1,23 @@
 import datetime
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
-from django.db.models import QuerySet
+from django.db.models import OuterRef, QuerySet, Subquery
 from django.http import HttpRequest
 from django.http.response import HttpResponseBase
 from django.shortcuts import redirect, render
 from django.utils import timezone
 
 from patients.audit import log
+from patients.audit.trail import trail_of
 from patients.downloads import written
 from patients.exchange.spreadsheets import CsvWriter
 from patients.fields import PastDateField
 from patients.models import AuditEntry, Patient
-from patients.privacy.holdings import keys_of
 
 _PAGE = 100
-_COLUMNS = ["at", "username", "address", "action", "what", "patient_number", "path"]
+_COLUMNS = ["at", "username", "address", "action", "what", "patient_number", "path", "record_number"]
 
 
 class SearchForm(forms.Form):
@@ -31,7 +32,7 @@ class SearchForm(forms.Form):
     def clean_patient(self) -> list[int]:
         number = self.cleaned_data["patient"]
         if found := number and Patient.with_record_number(number):
-            return keys_of(found)
+            return found.all_keys
         if number.startswith("#") and number[1:].isdecimal() and len(number) < 18:
             return [int(number[1:])]
         if number:
@@ -47,9 +48,19 @@ class SearchForm(forms.Form):
             return AuditEntry.objects.none()
         values = self.cleaned_data
         wanted: dict[str, Any] = {"username": values["username"], "action": values["action"]}
-        wanted |= {"patient_number__in": values["patient"]}
         wanted |= {"at__gte": start_of(values["since"]), "at__lt": start_of(values["until"], 1)}
-        return AuditEntry.objects.filter(**{name: value for name, value in wanted.items() if value}).order_by("-pk")
+        entries = AuditEntry.objects.filter(**{name: value for name, value in wanted.items() if value}).order_by("-pk")
+        return entries.filter(trail_of(values["patient"])) if values["patient"] else entries
+
+
+def _named(entries: QuerySet[AuditEntry]) -> Iterator[dict[str, Any]]:
+    """With each patient's record number of today. An erased one has only the key by which a search finds them."""
+    merged = {key: kept.record_number for kept in Patient.objects.exclude(merged=[]) for key in kept.all_keys}
+    number = Subquery(Patient.objects.filter(pk=OuterRef("patient_number")).values("record_number"))
+    for entry in map(dict[str, Any], entries.annotate(record_number=number).values().iterator()):
+        if (key := entry["patient_number"]) and not entry["record_number"]:
+            entry |= {"record_number": merged.get(key, f"#{key}"), "erased": key not in merged}
+        yield entry | {"did": AuditEntry.Action(entry["action"]).label}
 
 
 def audit(request: HttpRequest) -> HttpResponseBase:
@@ -58,17 +69,15 @@ def audit(request: HttpRequest) -> HttpResponseBase:
         form = SearchForm(request.POST)
         request.session["audit"] = {name: text[:150] for name, text in request.POST.items() if "csrf" not in name}
         if "download" in request.POST and form.is_valid():
-            rows = form.entries().values(*_COLUMNS).iterator()
-            return written(
+            rows = _named(form.entries())
+            download = written(
                 lambda file: CsvWriter(file, _COLUMNS).write(rows), "audit-log.csv", "text/csv; charset=utf-8"
             )
-        log.note(request, action=log.Action.VIEWED)
+            log.record(log.Action.EXPORTED, "the audit log")
+            return download
         return redirect("audit")
     form, before = SearchForm(request.session.get("audit", {})), request.GET.get("before", "")
     entries = form.entries().filter(pk__lt=before) if before.isdecimal() and len(before) < 18 else form.entries()
-    shown = list(entries[: _PAGE + 1])
-    numbers = dict(Patient.objects.filter(pk__in={e.patient_number for e in shown}).values_list("pk", "record_number"))
-    numbers |= {key: kept.record_number for kept in Patient.objects.exclude(merged=[]) for key in keys_of(kept)}
-    rows = [(entry, numbers.get(entry.patient_number or 0)) for entry in shown[:_PAGE]]
-    older = shown[_PAGE - 1].pk if len(shown) > _PAGE else None
-    return render(request, "audit/audit.html", {"form": form, "entries": rows, "older": older})
+    shown = list(_named(entries[: _PAGE + 1]))
+    older = shown[_PAGE - 1]["id"] if len(shown) > _PAGE else None
+    return render(request, "audit/audit.html", {"form": form, "entries": shown[:_PAGE], "older": older})

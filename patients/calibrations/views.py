@@ -57,8 +57,7 @@ def use_pair(request: HttpRequest, pk: int) -> HttpResponse:
     trial = get_object_or_404(Trial, pk=pk)
     if request.POST.get("use") not in Trial.PairUse.values:
         return HttpResponseBadRequest()
-    retired_on = None if request.POST["use"] == Trial.PairUse.IF_MATCHING else trial.retired_on
-    submit.change_use(trial, pair_use=request.POST["use"], retired_on=retired_on)
+    submit.use_pair(trial, Trial.PairUse(request.POST["use"]))
     return redirect("calibration", trial.session.patient_id)
 
 
@@ -71,5 +70,6 @@ def start_afresh(request: HttpRequest, pk: int) -> HttpResponse:
         if pair.session.date < (day := pairs[-1].session.date) and not pair.retired_on:
             # A doubt that the other pairs raised would go with them.
             pair.set(retired_on=day, pair_use=Trial.PairUse.LEAVE_OUT if pair.is_doubted else pair.pair_use)
+            submit.log_change(pair, "which pairs are retired")
     lineage.follow(patient)
     return redirect("calibration", pk)

@@ -12,9 +12,10 @@ from django.db.models import Q
 from django.utils import timezone
 
 from breathing.errors import Refusal
+from patients.audit import log
 from patients.capture import receiving
 from patients.models import Calibration, Capture, Patient, Session, Station
-from patients.trials.submit import change_use
+from patients.trials.submit import withdraw
 
 HOLD = timedelta(seconds=6)
 _FRESH = timedelta(seconds=5)
@@ -48,11 +49,12 @@ def hold(station_id: int, session_id: int) -> bool:
 
 
 @transaction.atomic
-def take_over(station_id: int, session_id: int) -> None:
+def take_over(station_id: int, session: Session) -> None:
     """For when another patient's page was left open somewhere. A capture in progress is never interrupted."""
     Station.objects.filter(pk=station_id).update(session=None)
-    if not hold(station_id, session_id):
+    if not hold(station_id, session.pk):
         raise Refusal("The station is recording a trial, or monitoring a patient. Wait for that to end, or stop it.")
+    log.changed("a station's patient", session.patient_id, f"station {station_id}")
 
 
 def let_go(station_id: int, session_id: int) -> None:
@@ -83,6 +85,7 @@ def start_capture(station_id: int, session: Session, two_cameras: bool = False, 
     capture = Capture.objects.create(station=station, session=session, camera=station.camera, rig=rig, **kind)
     if back:
         _start_back(back, capture, kind)
+    log.changed("a capture's start", session.patient_id)
     return capture
 
 
@@ -98,8 +101,11 @@ def _start_back(station: Station, front: Capture, kind: dict[str, Any]) -> None:
     announce(station.pk)
 
 
+@transaction.atomic
 def stop_capture(capture: Capture) -> None:
-    Capture.objects.filter(pk=capture.pk, state=Capture.State.RECORDING).update(state=Capture.State.STOPPING)
+    recording = Capture.objects.filter(pk=capture.pk, state=Capture.State.RECORDING)
+    if recording.update(state=Capture.State.STOPPING) and not capture.front_id:
+        log.changed("a capture's end", capture.session.patient_id)
     announce(capture.station_id)
     if capture.rig and not capture.station.online:  # or else the back stops when the front says that it has
         stop_back(capture)
@@ -118,9 +124,10 @@ def discard_capture(capture: Capture) -> None:
     """Its frames are deleted. One that has just become a trial is withdrawn instead."""
     capture = Capture.objects.select_for_update().get(pk=capture.pk)
     if capture.trial:
-        change_use(capture.trial, withdrawn=True)
-    else:
+        withdraw(capture.trial)
+    elif capture.state != Capture.State.DISCARDED:
         receiving.discard(capture)
+        log.changed("a capture's discarding", capture.session.patient_id)
     for station_id in Capture.objects.filter(Q(pk=capture.pk) | Q(front=capture)).values_list("station", flat=True):
         announce(station_id)
 

@@ -2,6 +2,7 @@ from uuid import UUID
 
 from django.contrib import messages
 from django.core.files.base import ContentFile
+from django.db import transaction
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -9,6 +10,7 @@ from django.views.decorators.http import require_POST
 
 from breathing.cameras import Cue, simulated
 from breathing.errors import Refusal
+from patients.audit import log
 from patients.capture import control
 from patients.capture.forms import PairingForm, StartForm
 from patients.models import Capture, Session, Station
@@ -65,7 +67,7 @@ def start(request: HttpRequest, pk: int, take_over: bool = False) -> HttpRespons
     station = form.cleaned_data.pop("station")
     try:
         if take_over:
-            control.take_over(station.pk, session.pk)
+            control.take_over(station.pk, session)
         else:
             control.start_capture(station.pk, session, **form.cleaned_data)
             session.choose(
@@ -98,7 +100,9 @@ def stations(request: HttpRequest) -> HttpResponse:
     form = PairingForm(request.POST or None)
     if request.method == "POST" and form.is_valid():
         name = form.cleaned_data["name"] or form.station.name
-        Station.objects.filter(pk=form.station.pk).update(name=name, paired_at=timezone.now(), code="")
+        with transaction.atomic():
+            Station.objects.filter(pk=form.station.pk).update(name=name, paired_at=timezone.now(), code="")
+            log.changed("a station's pairing", detail=f"station {form.station.pk}: paired")
         control.announce(form.station.pk)
         messages.success(request, f"{name} is paired.")
         return redirect("stations")
@@ -107,11 +111,14 @@ def stations(request: HttpRequest) -> HttpResponse:
 
 
 @require_POST
+@transaction.atomic
 def revoke(request: HttpRequest, pk: int) -> HttpResponse:
     station = get_object_or_404(Station, pk=pk)
     first = station.first_camera() or station
     for one in [first, *Station.objects.filter(front_token_hash=first.token_hash)]:
         Station.objects.filter(pk=one.pk).update(paired_at=None, code="", session=None)
         control.announce(one.pk)
+        if one.paired_at:
+            log.changed("a station's pairing", detail=f"station {one.pk}: revoked")
     messages.success(request, f"{first.name} can no longer connect. To use it again, pair it with its new code.")
     return redirect("stations")

@@ -51,9 +51,11 @@ def session_fhir(request: HttpRequest, pk: int) -> HttpResponse:
 def clinic_exports(request: HttpRequest) -> HttpResponseBase:
     if request.POST.get("export") == "results":
         every = (summary for patient in Patient.objects.order_by("pk").iterator() for summary in history_of(patient))
-        return _csv("results.csv", spreadsheets.write_results, every)
-    if request.POST.get("export") == "research":
-        log.note(request, "de-identified")
+        download, detail = _csv("results.csv", spreadsheets.write_results, every), ""
+    elif request.POST.get("export") == "research":
         write = partial(write_research_export, with_curves="curves" in request.POST)
-        return written(write, "research-export.zip", "application/zip")
-    return render(request, "exchange/exports.html")
+        download, detail = written(write, "research-export.zip", "application/zip"), "de-identified"
+    else:
+        return render(request, "exchange/exports.html")
+    log.record(log.Action.EXPORTED, log.WHOLE_CLINIC, detail=detail)
+    return download

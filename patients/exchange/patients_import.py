@@ -93,9 +93,9 @@ def preview(request: HttpRequest, pk: UUID) -> HttpResponse:
             for name, asked in (("order", listed.ambiguous_date), ("letter_m", listed.ambiguous_sex))
         )
         if request.POST.get("register") == shown and not undecided and not form.errors:
-            Patient.objects.bulk_create(map(_patient, new), batch_size=500)
+            registered = Patient.objects.bulk_create(map(_patient, new), batch_size=500)
+            log.changed_each("registration (from a patient list)", (patient.pk for patient in registered))
             held.delete()
-            log.note(request, f"{len(new)} registered")
             messages.success(request, f"Registered: {len(new)}. Left out: {len(rows) - len(new)}.")
             return redirect("home")
     rows.sort(key=lambda row: not row.left_out or row.known)

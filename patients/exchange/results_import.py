@@ -17,6 +17,7 @@ from breathing.spirometers import Export, Sitting, describe_export
 from breathing.spirometry import Measurement
 from breathing.spirometry.grading import judged_together
 from breathing.spirometry.quality import JUDGED
+from patients.audit import log
 from patients.exchange import checks
 from patients.fields import PastDateField, QuantityField, SmallFileField
 from patients.models import HeldFile, Patient, Session, Trial
@@ -164,5 +165,6 @@ def _store(held: HeldFile, export: Export, tests: list[_SittingForm]) -> list[Se
             else:  # they share the one stored file
                 file = {"spirometer_file": first.spirometer_file.name, "spirometer_file_name": held.name}
                 append_trial(Trial(session=session, **file, **details))
+    log.changed("an import of results", held.patient_id, f"trials: {sum(len(test.new) for test in tests)}")
     held.delete()
     return sessions

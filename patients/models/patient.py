@@ -83,6 +83,11 @@ class Patient(models.Model):
         return {former["record_number"].lower(): patient for patient in kept for former in patient.merged}
 
     @property
+    def all_keys(self) -> list[int]:
+        """Their own, and those of the duplicates that were merged into them."""
+        return [self.pk, *(former["key"] for former in self.merged)]
+
+    @property
     def name(self) -> str:
         return ", ".join(filter(None, [self.family_name, self.given_name]))
 

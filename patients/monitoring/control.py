@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from breathing.errors import Refusal
 from breathing.monitoring import MonitorTraces
+from patients.audit import log
 from patients.models import Job, Patient, Station
 from patients.models.monitoring import MonitoringSession
 
@@ -35,7 +36,7 @@ def add_upload(patient: Patient, recording: File, **details: Any) -> MonitoringS
         if earlier := _sent_before(patient, session.submission):
             session.recording.delete(save=False)
             return earlier
-        _add(session)
+        _add(session, "an upload for monitoring")
         queue(session)
     return session
 
@@ -53,7 +54,7 @@ def start(patient: Patient, station: Station | None = None, **details: Any) -> M
     session.source, session.started_at = Source.STATION if station else Source.BROWSER, timezone.now()
     session.kind = session.Kind.DEPTH if station and station.camera != "webcam" else session.Kind.VIDEO
     session.simulated = bool(station and station.camera == "simulated")
-    _add(session)
+    _add(session, "monitoring by a station" if station else "monitoring by the browser's camera")
     return session
 
 
@@ -65,8 +66,9 @@ def _sent_before(patient: Patient, submission: object) -> MonitoringSession | No
     return earlier
 
 
-def _add(session: MonitoringSession) -> None:
+def _add(session: MonitoringSession, what: str) -> None:
     session.save()
+    log.changed(what, session.patient_id)
     Patient.objects.filter(pk=session.patient_id).update(active_at=timezone.now())
 
 
@@ -90,7 +92,17 @@ def stop(session: MonitoringSession) -> None:
     session = _locked(session)
     if session.state == State.RECORDING:
         session.set(state=State.STOPPING, limit_s=min(session.limit_s or 0, session.elapsed_s))
+        log.changed("the end of monitoring", session.patient_id)
     settle(session)
+
+
+@transaction.atomic
+def withdraw(session: MonitoringSession, withdrawn: bool) -> None:
+    """Or restore it."""
+    stop(session)
+    if withdrawn != _locked(session).withdrawn:
+        session.set(withdrawn=withdrawn)
+        log.changed("whether a monitoring session counts", session.patient_id, "withdrawn" if withdrawn else "restored")
 
 
 @transaction.atomic
@@ -146,12 +158,18 @@ def usable_traces(session: MonitoringSession) -> MonitorTraces | None:
         raise
 
 
-def measure(session: MonitoringSession, **reading: Any) -> None:
-    """With a `method` or a `point`, the recording is read again. The earlier result is kept, superseded."""
+def measure(session: MonitoringSession, asked: str = "", **reading: Any) -> None:
+    """With a `method` or a `point`, the recording is read again. The earlier result is kept, superseded.
+
+    `asked` is the audit log's name for it, when a person asked for it.
+    """
     # A result is not given up for one that cannot be made.
     if session.result_id and (reading or not usable_traces(session)) and session.recording:
         session.recording.storage.open(session.recording.name or "").close()
-    queue(session, **reading)
+    with transaction.atomic():
+        queue(session, **reading)
+        if asked:
+            log.changed(asked, session.patient_id, ", ".join(reading))
 
 
 @transaction.atomic
@@ -170,7 +188,10 @@ def queue(session: MonitoringSession, **reading: Any) -> None:
 
 
 def mark(session: MonitoringSession, point: list[float] | None) -> None:
+    what = "a video's point on the neck"
     if session.is_live:
-        session.set(point=point)
+        with transaction.atomic():
+            session.set(point=point)
+            log.changed(what, session.patient_id)
     elif point != session.point:
-        measure(session, point=point)
+        measure(session, what, point=point)

@@ -89,9 +89,9 @@ def measure_again(request: HttpRequest, pk: int) -> HttpResponse:
     session, method = get_object_or_404(MonitoringSession, pk=pk), request.POST.get("method")
     try:
         if method in dict(methods_for(session.kind)) and method != session.method:
-            control.measure(session, method=method)
+            control.measure(session, "a monitoring session's analysis", method=method)
         elif not (session.is_live or session.is_analysing):
-            control.measure(session)
+            control.measure(session, "a monitoring session's analysis")
     except Refusal as refusal:
         messages.warning(request, str(refusal))
     return redirect(session)
@@ -100,6 +100,5 @@ def measure_again(request: HttpRequest, pk: int) -> HttpResponse:
 @require_POST
 def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
     session = get_object_or_404(MonitoringSession, pk=pk)
-    control.stop(session)
-    session.set(withdrawn=request.POST.get("withdrawn") == "yes")
+    control.withdraw(session, request.POST.get("withdrawn") == "yes")
     return redirect(session)

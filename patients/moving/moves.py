@@ -8,6 +8,7 @@ from django.db.models import Q
 
 from breathing.errors import Refusal
 from patients import lineage
+from patients.audit import log
 from patients.models import Capture, Job, MonitoringResult, MonitoringSession, Patient, Result, Session, Standing, Trial
 from patients.monitoring import control
 from patients.storage.ownership import claim_files
@@ -22,7 +23,7 @@ def move_session(session: Session, to: Session) -> None:
     if session.captures.filter(state__in=Capture.OPEN).exists():
         raise Refusal(f"A capture of this session is being recorded or sent. {_WAIT}")
     to.comments = "\n".join(dict.fromkeys(filter(None, [to.comments, session.comments])))
-    move_trials(session, list(session.trials.all()), to)
+    move_trials(session, list(session.trials.all()), to, "a session's move")
     session.captures.update(session=to)
     claim_files(to.patient)
     session.discussion.update(session=to)
@@ -34,7 +35,7 @@ def move_session(session: Session, to: Session) -> None:
 
 
 @transaction.atomic
-def move_trials(session: Session, trials: list[Trial], to: Session) -> None:
+def move_trials(session: Session, trials: list[Trial], to: Session, what: str = "a trial's move") -> None:
     old, new = session.patient, to.patient
     captures = Capture.objects.filter(Q(trial__in=trials) | Q(front__trial__in=trials))
     Patient.objects.select_for_update().order_by("pk").in_bulk([old.pk, new.pk])  # no job is added meanwhile
@@ -52,6 +53,13 @@ def move_trials(session: Session, trials: list[Trial], to: Session) -> None:
         _forget(old, trials)
     Standing.objects.filter(patient=old).update(stale=True)
     lineage.follow(old)
+    _log_move(what, old, new)
+
+
+def _log_move(what: str, old: Patient, new: Patient) -> None:
+    log.changed(what, old.pk)
+    if new != old:
+        log.changed("records moved here", new.pk)
 
 
 def _copy_shared_files(moved: list[Trial]) -> None:
@@ -92,6 +100,7 @@ def _forget(patient: Patient, moved: list[Trial]) -> None:
 def move_monitoring(session: MonitoringSession, to: Patient) -> None:
     if session.is_live or session.is_analysing:
         raise Refusal(f"This session is being recorded or analysed. {_WAIT}")
+    _log_move("a monitoring session's move", session.patient, to)
     session.set(patient=to)
     claim_files(to)
     control.queue(session)

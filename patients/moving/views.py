@@ -5,7 +5,6 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
 from breathing.errors import Refusal
-from patients.audit import log
 from patients.editing import editing
 from patients.models import MonitoringSession, Patient, Session, Trial
 from patients.moving import moves
@@ -49,6 +48,5 @@ def _moved(request: HttpRequest, form: MoveForm, move: Callable[[Patient], None]
     except Refusal as refusal:
         form.add_error(None, str(refusal))
         return False
-    log.record(request, log.Action.CHANGED, "records moved here", form.patient.pk, path=request.path)
     messages.success(request, "Moved. The results of both records are being brought up to date.")
     return True

@@ -3,8 +3,9 @@
 from django.conf import settings
 from django.db import connection, models, transaction
 
+from patients.audit import log
 from patients.models import HeldFile, Patient, StoredFile, ValidationRun
-from patients.privacy.holdings import Holdings, check_at_rest, holdings_of, keys_of, pointing_at, rows_of
+from patients.privacy.holdings import Holdings, check_at_rest, holdings_of, pointing_at, rows_of
 from patients.records import search_index
 from patients.staff.logins import forget_searches
 from patients.storage import names, ownership, parts, scratch, store
@@ -24,12 +25,13 @@ def erase(patient: Patient) -> None:
         _delete(holdings)
         ownership.release(files)
         _drop_what_may_mention_anybody()
+        log.record(log.Action.ERASED, "a patient's erasure", patient.pk)
     _forget_deleted_rows()
 
 
 def _register_strays(patient: Patient) -> None:
     """A file that was stored within a transaction loses its row if that transaction is undone."""
-    found = names.listed(store(), keys_of(patient))
+    found = names.listed(store(), patient.all_keys)
     StoredFile.objects.bulk_create([StoredFile(name=name, patient=patient) for name in found], ignore_conflicts=True)
 
 

@@ -13,11 +13,12 @@ from django.utils import timezone
 from breathing.report.monitoring_pdf import render_monitoring
 from breathing.report.trends import render_history
 from breathing.version import __version__
+from patients.audit.trail import trail_of
 from patients.downloads import suffix_of
 from patients.exchange import spreadsheets
 from patients.models import AuditEntry, Patient, SignedReport
 from patients.monitoring import documents
-from patients.privacy.holdings import holdings_of, keys_of, rows_of
+from patients.privacy.holdings import holdings_of, rows_of
 from patients.reports.documents import history_report
 from patients.reports.history import history_of
 from patients.storage import DamagedFile, ownership
@@ -35,7 +36,7 @@ files/        the recordings, traces and spirometers' files, under the names tha
 
 def write_patient_export(patient: Patient, file: IO[bytes]) -> None:
     holdings, history = holdings_of(patient), history_of(patient)
-    looks = AuditEntry.objects.filter(patient_number__in=keys_of(patient))
+    looks = AuditEntry.objects.filter(trail_of(patient.all_keys))
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with archive.open("records.jsonl", "w", force_zip64=True) as entry, io.TextIOWrapper(entry, "utf-8") as text:
             for rows in (looks, *(rows for model, keys in holdings.items() for rows in rows_of(model, keys))):

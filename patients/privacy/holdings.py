@@ -11,11 +11,6 @@ Holdings = dict[type[models.Model], set]
 _AT_A_TIME = 500
 
 
-def keys_of(patient: Patient) -> list[int]:
-    """Their own, and those of the duplicates that were merged into them."""
-    return [patient.pk, *(former["key"] for former in patient.merged)]
-
-
 def holdings_of(patient: Patient) -> Holdings:
     """The keys of every row that points at the patient, directly or through others. A mere mention does not count."""
     found: Holdings = {Patient: {patient.pk}}

@@ -4,6 +4,7 @@ from django.db import transaction
 
 from breathing.errors import Refusal
 from patients import lineage
+from patients.audit import log
 from patients.models import Patient, Standing
 from patients.privacy.holdings import check_at_rest, pointing_at
 
@@ -28,6 +29,8 @@ def merge(duplicate: Patient, kept: Patient) -> None:
             )
     kept.merged = [*kept.merged, *duplicate.merged, {"key": duplicate.pk, "record_number": duplicate.record_number}]
     kept.active_at = max(kept.active_at, duplicate.active_at)
+    kept.created_at = min(kept.created_at, duplicate.created_at)
+    log.changed("a merge", kept.pk, f"#{duplicate.pk} into #{kept.pk}")
     duplicate.delete()
     kept.save()
     Standing.objects.update_or_create(patient=kept, defaults={"stale": True})

@@ -12,7 +12,7 @@ from patients.storage import ownership
 
 def apply() -> None:
     if (days := Clinic.current().retention_days) is not None and (removed := remove_frames(days)):
-        log.record(None, log.Action.ERASED, f"recordings over {days} days old ({removed})")
+        log.record(log.Action.ERASED, f"recordings over {days} days old ({removed})")
 
 
 def overdue(days: int) -> list[models.QuerySet]:

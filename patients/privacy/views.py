@@ -54,7 +54,6 @@ class _RetentionForm(EditForm, forms.ModelForm):
 def privacy(request: HttpRequest) -> HttpResponse:
     form = _FindForm(request.POST or None)
     if form.is_valid():
-        log.note(request, action=log.Action.VIEWED)
         return redirect("patient_privacy", form.cleaned_data["record_number"].pk)
     return render(request, "privacy/privacy.html", {"form": form, "days": Clinic.current().retention_days})
 
@@ -65,7 +64,7 @@ def retention_period(request: HttpRequest) -> HttpResponse:
         if form.is_valid():
             days = form.save().retention_days
             clock.trust()  # the form has just counted what today's date removes
-            log.note(request, f"{days} days" if days else "for ever")
+            log.changed("the retention period", detail=f"{days} days" if days else "for ever")
             messages.success(
                 request, "Saved. Frames past the period are removed within the hour." if days else "Saved."
             )
@@ -87,7 +86,6 @@ def patient_privacy(request: HttpRequest, pk: int) -> HttpResponse:
     form = _FindForm(request.POST or None)
     form.fields["record_number"].label = "Record number of the duplicate"
     if form.is_valid():
-        log.note(request, action=log.Action.VIEWED)
         return redirect("merge_patients", pk, form.cleaned_data["record_number"].pk)
     alike = likely_duplicates(patient.family_name, patient.given_name, patient.birth_date)
     context = {"form": form, "alike": [other for other in alike if other != patient]}
@@ -122,7 +120,6 @@ def erase_patient(request: HttpRequest, pk: int) -> HttpResponse:
         except Refusal as refusal:
             form.add_error(None, str(refusal))
         else:
-            log.note(request, action=log.Action.ERASED)
             messages.success(request, f"The patient is erased. The audit log knows them only as #{pk}.")
             return redirect("privacy")
     return render(request, "privacy/erase.html", _counted(patient) | {"form": form, "unsent": unsent})
@@ -137,7 +134,6 @@ def merge_patients(request: HttpRequest, pk: int, other: int) -> HttpResponse:
         except Refusal as refusal:
             form.add_error(None, str(refusal))
         else:
-            log.note(request, f"#{other} into #{pk}")
             messages.success(request, "The two records are now one.")
             return redirect("patient_privacy", pk)
     differ = (kept.sex, kept.birth_date) != (duplicate.sex, duplicate.birth_date)

@@ -27,7 +27,6 @@ def home(request: HttpRequest, searching: bool = False) -> HttpResponse:
     if not Staff.of(request).is_clinical:
         return redirect("staff")
     if request.method == "POST":
-        log.note(request, action=log.Action.VIEWED)
         request.session["search"] = request.POST.get("search", "").replace("\0", "").strip()[:100]
         return redirect("search")
     query = request.session.get("search", "") if searching else ""
@@ -40,7 +39,8 @@ def edit_patient(request: HttpRequest, pk: int | None = None) -> HttpResponse:
     with editing(request, Patient, pk) as locked:  # a copy: the form changes its instance even when it fails
         form = PatientForm(request.POST or None, instance=locked or Patient(simulated=settings.DEMO))
         if form.is_valid():
-            log.note(request, patient=form.save().pk, form=form if stored else None)
+            what, fields = ("the patient's details", form.changes) if stored else ("registration", "")
+            log.changed(what, form.save().pk, fields)
             messages.success(request, "Details saved." if stored else "Patient registered.")
             return redirect(form.instance)
     return render(request, "records/patient_form.html", {"form": form, "patient": stored})
@@ -76,7 +76,11 @@ def new_session(request: HttpRequest, pk: int) -> HttpResponse:
         if form.is_valid():
             same = {name: getattr(session, name) for name in ("date", "height_cm", "weight_kg", "comments")}
             same["equation"] = session.equation or initial["equation"]
-            session = patient.sessions.filter(trials=None, captures=None, **same).first() or form.save()  # sent twice
+            if sent_before := patient.sessions.filter(trials=None, captures=None, **same).first():
+                session = sent_before
+            else:
+                form.save()
+                log.changed("a new session", pk)
             capturing = "capture" in request.POST and session.date == timezone.localdate()
             return redirect("capture", session.pk) if capturing else redirect(session)
     context = {"form": form, "patient": patient, "last": last, "can_capture": _has_a_camera()}
@@ -99,7 +103,7 @@ def edit_session(request: HttpRequest, pk: int) -> HttpResponse:
     with editing(request, Session, pk) as session:
         form = SessionForm(request.POST or None, instance=session)
         if form.is_valid():
-            log.note(request, form=form)
+            log.changed("a session's details", session.patient_id, form.changes)
             form.save()
             lineage.follow(session.patient)  # its date decides which pairs measure it
             return redirect(session)

@@ -62,7 +62,7 @@ def clinic_settings(request: HttpRequest) -> HttpResponse:
         if form.cleaned_data["new_logo"] or form.cleaned_data.get("remove_logo"):
             clinic.logo = form.cleaned_data["new_logo"]
         form.save()
-        log.note(request, form=form)
+        log.changed("the report settings", detail=form.changes)
         messages.success(request, "Settings saved. Signed reports stay as they are.")
         return redirect("clinic_settings")
     return render(request, "records/settings.html", {"form": form, "has_logo": has_logo})

@@ -13,6 +13,7 @@ from patients import lineage
 from patients.editing import EditForm, editing
 from patients.models import Ruling, Staff, Trial
 from patients.models.trial import SPOILS_A_PAIR
+from patients.trials.submit import log_change
 
 _CHOICES = [("", "As the rules say"), *((verdict, verdict.capitalize()) for verdict in VERDICTS)]
 
@@ -66,6 +67,7 @@ def _overrule(request: HttpRequest, trial: Trial) -> HttpResponse:
             found=found.faults if found else [],
             reason=values["reason"],
         )
+        log_change(trial, "a trial's quality")
         words = f"Your judgement of trial {trial.number} is recorded."
         lineage.follow(trial.session.patient)
         if trial.is_pair and trial.is_spoilt:

@@ -10,6 +10,7 @@ from django.utils.dateformat import format as format_date
 
 from breathing.errors import Refusal
 from breathing.report.pdf import Signature, render_pdf
+from patients.audit import log
 from patients.models import Session, SignedReport, Staff, Trial
 from patients.reports.documents import session_report
 from patients.reports.summary import Summary
@@ -67,6 +68,7 @@ def sign(summary: Summary, signer: Staff, seen: str, interpretation: str, amendm
     pdf = render_pdf(replace(session_report(summary), interpretation=interpretation, signature=signature))
     try:
         with transaction.atomic():
+            log.record(log.Action.SIGNED, "a session's review", session.patient_id, f"version {version}")
             return SignedReport.objects.create(
                 session=session,
                 version=version,

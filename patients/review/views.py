@@ -3,6 +3,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
+from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
@@ -49,8 +50,8 @@ def review(request: HttpRequest, pk: int) -> HttpResponse:
         return redirect(session)
     # A physician's note is sent with the words that they are writing, so that neither is lost to the other.
     noting = "add_note" in request.POST
-    if (noting or request.POST.get("text", "").strip()) and _add_note(request, session):
-        log.note(request, "a note between staff", log.Action.CHANGED)
+    if noting or request.POST.get("text", "").strip():
+        _add_note(request, session)
     written = request.POST.dict() if noting else {}
     form = SignForm(summary, None if noting else request.POST or None, written)
     if form.is_bound and form.data.get("seen") != signing.seen_as(summary):
@@ -61,7 +62,6 @@ def review(request: HttpRequest, pk: int) -> HttpResponse:
         except Refusal as refusal:
             form.add_error(None, str(refusal))
         else:
-            log.note(request, f"version {signed.version}", log.Action.SIGNED)
             messages.success(request, f"Version {signed.version} of the report is signed.")
             return redirect(session)
     so_far = [visit for visit in history_of(session.patient) if visit.session.date <= session.date]
@@ -85,11 +85,12 @@ def comment(request: HttpRequest, pk: int) -> HttpResponse:
     return redirect("review", pk) if "reviewing" in request.POST else redirect(session)
 
 
-def _add_note(request: HttpRequest, session: Session) -> Comment | None:
+@transaction.atomic
+def _add_note(request: HttpRequest, session: Session) -> None:
     text = request.POST.get("text", "").replace("\0", "").replace("\r\n", "\n").strip()
     last = session.discussion.last()
     if not 0 < len(text) <= 1000:
         messages.warning(request, "Enter a note of up to 1,000 characters.")
     elif not (last and (last.author_id, last.text) == (request.user.pk, text)):  # a form sent twice adds one
-        return Comment.objects.create(session=session, author=Staff.of(request), text=text)
-    return None
+        Comment.objects.create(session=session, author=Staff.of(request), text=text)
+        log.changed("a note between staff", session.patient_id)

@@ -14,6 +14,7 @@ from breathing.recordings.rig import SIDES
 from breathing.report.rig_picture import rig_picture
 from breathing.rig import Background, Boards, Photo, register
 from breathing.version import __version__
+from patients.audit import log
 from patients.capture import control
 from patients.models import Station
 from patients.models.rig import Rig
@@ -71,11 +72,15 @@ def store_rig(name: str, views: list[Boards], thickness_mm: float, stations: lis
         for side, station in zip(SIDES, stations, strict=False):
             Station.objects.filter(pk=station.pk).update(rig=rig, side=side)
             control.announce(station.pk)
+        log.changed("a new rig", detail=f"rig {rig.pk}")
     return rig
 
 
+@transaction.atomic
 def take_down(rig: Rig) -> None:
     """Its stations work alone again. The rig is kept for the recordings that were made with it."""
-    for station in rig.stations.all():
+    if stations := rig.stations.all():
+        log.changed("a rig", detail=f"rig {rig.pk}: taken down")
+    for station in stations:
         Station.objects.filter(pk=station.pk).update(rig=None, side="")
         control.announce(station.pk)

@@ -103,6 +103,7 @@ def edit_account(request: HttpRequest, account: int | None = None) -> HttpRespon
 
 def _save(request: HttpRequest, form: AccountForm) -> None:
     account, password = form.instance, form.cleaned_data.get("new_password")
+    what = "an account" if account.pk else "a new account"
     if password or not account.pk:
         account.set_password(password or None)
         account.must_change_password = bool(password)
@@ -113,4 +114,4 @@ def _save(request: HttpRequest, form: AccountForm) -> None:
         TOTPDevice.objects.filter(user=account).delete()
     AccessAttempt.objects.filter(username=account.username).delete()  # saving unlocks it
     standing = ", ".join(account.roles) if account.is_active else "disabled"
-    log.note(request, f"{account.username}, now {standing}", form=form)
+    log.changed(what, detail=f"{account.username}, now {standing}: {form.changes}".removesuffix(": "))

@@ -14,12 +14,20 @@ from django.urls import URLPattern, path
 
 from breathing.errors import Refusal
 from patients.audit import log
-from patients.models import Staff
+from patients.models import Capture, HeldFile, MonitoringSession, Patient, Session, Staff, Trial
 from patients.staff import idle
 from patients.staff.routes import ANYBODY, Rule, page_rule, socket_rule
 
 RECHECK_S = 2
 _BEFORE_A_NEW_PASSWORD = ("password", "logout", "still_here")
+_OWNERS: dict[str, tuple[Any, str]] = {  # by the start of an address: the model of its key, and the way to the patient
+    "patients": (Patient, "pk"),
+    "sessions": (Session, "patient"),
+    "trials": (Trial, "session__patient"),
+    "captures": (Capture, "session__patient"),
+    "monitoring": (MonitoringSession, "patient"),
+    "imports": (HeldFile, "patient"),
+}
 
 Application = Callable[..., Awaitable[None]]
 
@@ -29,13 +37,14 @@ class Gate:
         self._get_response = get_response
 
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
-        if request.user.is_authenticated and idle.has_lapsed(request.session):
-            auth.logout(request)
-            messages.info(request, "You were logged out, as nothing was done for a while.")
-        response = self._get_response(request)
-        if request.user.is_authenticated:
-            idle.note_activity(request)
-            log.record_request(request, response)
+        with log.on_behalf_of(request):
+            if request.user.is_authenticated and idle.has_lapsed(request.session):
+                auth.logout(request)
+                messages.info(request, "You were logged out, as nothing was done for a while.")
+            response = self._get_response(request)
+            if request.user.is_authenticated:
+                idle.note_activity(request)
+                _record_look(request, response.status_code)
         return response
 
     def process_view(self, request: HttpRequest, *_: Any) -> HttpResponse | None:
@@ -45,7 +54,6 @@ class Gate:
             return None
         if not isinstance(user, Staff):
             return redirect_to_login(request.path if request.method == "GET" else "/")
-        log.find_patient(request)  # now, while what the address names still exists
         if not rule.admits(user, changing=request.method not in ("GET", "HEAD")):
             roles = " or ".join(sorted(rule.changers if rule.admits(user) and rule.changers else rule.roles))
             return render(request, "403.html", {"roles": roles}, status=403)
@@ -56,6 +64,19 @@ class Gate:
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         """A refusal that no form shows, as of a damaged file, still gives its cause and remedy."""
         return render(request, "refused.html", {"refusal": error}, status=409) if isinstance(error, Refusal) else None
+
+
+def _record_look(request: HttpRequest, status: int) -> None:
+    """What was shown or sent, as the table names it, or else that it was forbidden."""
+    if (route := request.resolver_match) is None:
+        return
+    rule, patient = page_rule(route.url_name), None
+    action = log.Action.REFUSED if status == 403 else status == 200 and request.method != "HEAD" and rule.look
+    if not action or (action == log.Action.VIEWED and log.was_just_viewed(request)):
+        return
+    if owner := _OWNERS.get(route.route.partition("/")[0]):
+        patient = owner[0].objects.filter(pk=route.kwargs.get("pk")).values_list(owner[1], flat=True).first()
+    log.record(action, rule.what or route.url_name or "", patient)
 
 
 def _on_a_temporary_password(user: Staff, request: HttpRequest) -> bool:

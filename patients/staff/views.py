@@ -15,6 +15,7 @@ from django.urls import reverse_lazy
 from django.utils.safestring import mark_safe
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
+from patients.audit import log
 from patients.models import Staff
 
 _WRONG_CODE = "Enter the six-digit code that your app now shows. Each works once."
@@ -63,11 +64,13 @@ class ChangePassword(views.PasswordChangeView):
     template_name = "staff/password.html"
     success_url = reverse_lazy("home")
 
+    @transaction.atomic
     def form_valid(self, form: Any) -> HttpResponse:
         if form.cleaned_data["old_password"] == form.cleaned_data["new_password1"]:
             form.add_error("new_password1", "Choose a password that differs from the old one.")
             return self.form_invalid(form)
         form.user.must_change_password = False
+        log.changed("own password")
         messages.success(self.request, "Password changed.")
         return super().form_valid(form)
 
@@ -76,6 +79,7 @@ class _CodeForm(forms.Form):
     code = _code_field("The code that the app shows", error_messages={"required": _WRONG_CODE})
 
 
+@transaction.atomic
 def codes(request: HttpRequest) -> HttpResponse:
     """A right code turns one-time codes on, or off again."""
     devices = TOTPDevice.objects.filter(user=request.user)
@@ -87,6 +91,7 @@ def codes(request: HttpRequest) -> HttpResponse:
                 devices.delete()
             else:
                 devices.filter(pk=device.pk).update(confirmed=True)
+            log.changed("own one-time codes", detail="off" if device.confirmed else "on")
             messages.success(request, f"One-time codes are {'off' if device.confirmed else 'on'}.")
             return redirect("password")
         form.add_error("code", _WRONG_CODE)

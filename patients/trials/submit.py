@@ -10,6 +10,7 @@ from django.db.models.fields.files import FieldFile
 from django.utils import timezone
 
 from patients import lineage
+from patients.audit import log
 from patients.models import Job, Patient, Session, Trial
 from patients.storage.ownership import drop_if_unused
 
@@ -27,6 +28,7 @@ def add_trial(session: Session, test: str, **details: Any) -> Trial:
         if earlier := session.trials.filter(submission=trial.submission).first():
             return earlier
         append_trial(trial)
+        log.changed("a new trial", session.patient_id)
         unless_added.pop_all()
     return trial
 
@@ -70,8 +72,13 @@ def add_other_blows(trial: Trial, count: int) -> None:
         append_trial(Trial(blow_number=number, **{name: getattr(trial, name) for name in alike}))
 
 
-def _entered(trial: Trial) -> tuple:
-    return trial.test, trial.spirometer_file.name, trial.blow_number, trial.typed_values, trial.calibrating
+def _entered(trial: Trial) -> dict[str, Any]:
+    names = ("test", "stage", "blow_number", "typed_values", "calibrating")
+    return {name: getattr(trial, name) for name in names} | {"spirometer_file": trial.spirometer_file.name}
+
+
+def log_change(trial: Trial, what: str, detail: str = "") -> None:
+    log.changed(what, trial.session.patient_id, f"trial {trial.number}: {detail}".removesuffix(": "))
 
 
 @transaction.atomic
@@ -85,7 +92,9 @@ def correct_trial(trial: Trial, *, spirometer_file: File | None, remove_reading:
     if remove_reading:
         details |= {"typed_values": {}, "calibrating": False}
     trial.set(**details, spirometer_file=trial.spirometer_file, spirometer_file_name=trial.spirometer_file_name)
-    if _entered(trial) != before:
+    fields = [name for name, value in _entered(trial).items() if value != before[name]]
+    log_change(trial, "a trial's details", ", ".join(fields))
+    if set(fields) - {"stage"}:
         trial.set(result=None, shape=None, calibration_check=None, mismatch="", pair_use=Trial.PairUse.IF_MATCHING)
     drop_if_unused(earlier_file)
     analyse_again(trial)
@@ -96,7 +105,7 @@ def disown_file(others: list[Trial], corrected: Trial) -> None:
     """The rest of a wrong file. A pair takes its reading from the new one, and a lone reading is withdrawn."""
     for other in others:
         if not other.has_camera:
-            change_use(other, withdrawn=True)
+            withdraw(other)
         elif corrected.spirometer_file:
             correct_trial(other, spirometer_file=corrected.spirometer_file, typed_values={})
 
@@ -108,7 +117,19 @@ def analyse_again(trial: Trial) -> None:
 
 
 @transaction.atomic
-def change_use(trial: Trial, **use: Any) -> None:
-    """Withdraw or restore a trial, or overrule whether its pair is learned from."""
-    trial.set(**use)
+def withdraw(trial: Trial, withdrawn: bool = True) -> None:
+    """Or restore it."""
+    if withdrawn != trial.withdrawn:
+        log_change(trial, "whether a trial counts", "withdrawn" if withdrawn else "restored")
+    trial.set(withdrawn=withdrawn)
+    lineage.follow(trial.session.patient)
+
+
+@transaction.atomic
+def use_pair(trial: Trial, use: Trial.PairUse) -> None:
+    """Overrule whether its pair is learned from."""
+    retired_on = None if use == Trial.PairUse.IF_MATCHING else trial.retired_on
+    if (use, retired_on) != (trial.pair_use, trial.retired_on):
+        log_change(trial, "whether a pair is used", use.label.lower())
+    trial.set(pair_use=use, retired_on=retired_on)
     lineage.follow(trial.session.patient)

@@ -1,5 +1,6 @@
 from django.conf import settings
 from django.contrib import messages
+from django.db import transaction
 from django.db.models.fields.files import FieldFile
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBadRequest, JsonResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -50,7 +51,6 @@ def correct_trial(request: HttpRequest, pk: int) -> HttpResponse:
     with editing(request, Trial, pk) as trial:
         form = CorrectionForm(trial, request.POST or None, request.FILES or None)
         if form.is_valid():
-            log.note(request, form=form)
             submit.correct_trial(trial, **form.cleaned_data)
             submit.disown_file(form.disowned, trial)
             if trial == trial.session.trials.last():
@@ -105,21 +105,25 @@ def _shown(trial: Trial, measurement: Measurement) -> dict[str, object]:
 
 
 @require_POST
+@transaction.atomic
 def analyse_again(request: HttpRequest, pk: int) -> HttpResponse:
     submit.analyse_again(trial := get_object_or_404(Trial, pk=pk))
+    submit.log_change(trial, "a trial's analysis")
     return redirect(trial)
 
 
 @require_POST
+@transaction.atomic
 def bring_up_to_date(request: HttpRequest, pk: int) -> HttpResponse:
     lineage.follow(patient := get_object_or_404(Patient, pk=pk))
+    log.changed("results that were out of date", pk)
     return redirect(patient)
 
 
 @require_POST
 def withdraw(request: HttpRequest, pk: int) -> HttpResponse:
     trial = get_object_or_404(Trial, pk=pk)
-    submit.change_use(trial, withdrawn=request.POST.get("withdrawn") == "yes")
+    submit.withdraw(trial, request.POST.get("withdrawn") == "yes")
     messages.success(
         request, "Trial withdrawn. It is kept, but counts for nothing." if trial.withdrawn else "Trial restored."
     )

@@ -8,6 +8,7 @@ from breathing.report.agreement import CHARTED, KEY, bland_altman, method_title,
 from breathing.report.sheets import Sheets
 from breathing.spirometry.measures import MEASURES
 from breathing.validation.results import CURVE_HEADINGS, HEADINGS
+from patients.audit import log
 from patients.downloads import attachment
 from patients.models import Job, ValidationRun
 from patients.reports.documents import letterhead
@@ -19,6 +20,7 @@ def validation(request: HttpRequest) -> HttpResponse:
         with transaction.atomic():
             if not jobs.unfinished().exists():
                 Job.objects.create(kind=Job.Kind.VALIDATION)
+                log.changed("the validation")
         return redirect("validation")
     context: dict[str, object] = {
         "job": jobs.order_by("pk").last(),

@@ -3,7 +3,10 @@
 import datetime
 from typing import NamedTuple
 
+from django.db import transaction
+
 from breathing.interpretation import Course
+from patients.audit import log
 from patients.models import Patient, Standing
 
 
@@ -15,6 +18,13 @@ class Falls(NamedTuple):
 
 def marks_seen(patient: Patient) -> list[str]:
     return (Standing.objects.filter(patient=patient).values_list("fall_seen", flat=True).first() or "").split()
+
+
+@transaction.atomic
+def mark_seen(patient: Patient, marks: list[str]) -> None:
+    if not set(marks) <= set(seen := marks_seen(patient)):
+        Standing.objects.filter(patient=patient).update(fall_seen=" ".join(dict.fromkeys([*seen, *marks])))
+        log.changed("a flagged fall, as seen", patient.pk)
 
 
 def falls_of(patient: Patient, courses: list[Course]) -> Falls:

@@ -7,7 +7,7 @@ from patients.models import Standing
 from patients.models.monitoring import MonitoringSession
 from patients.paging import page_of
 from patients.reports.history import courses_of, history_of
-from patients.worklists.falls import marks_seen
+from patients.worklists.falls import mark_seen
 from patients.worklists.lists import WORKLISTS, bring_up_to_date, refresh
 
 _ON_THE_HOME_PAGE = 5
@@ -38,7 +38,7 @@ def mark_fall_seen(request: HttpRequest, pk: int) -> HttpResponse:
     standing = get_object_or_404(Standing, pk=pk)
     patient, posted = standing.patient, request.POST.get("fall", "").split()
     marks = [fall.mark for course in courses_of(history_of(patient)) for fall in course.falls if fall.mark in posted]
-    Standing.objects.filter(pk=pk).update(fall_seen=" ".join(dict.fromkeys([*marks_seen(patient), *marks])))
+    mark_seen(patient, marks)
     refresh(patient)
     if Standing.objects.filter(pk=pk, flagged_on=None).exists():
         messages.success(request, "Marked as seen. A further fall will flag the patient again.")

@@ -103,7 +103,6 @@ def _patients(size: int) -> list[Any]:
 
 
 def _test_the_first_patient() -> None:
-    from patients.audit import log
     from patients.models import Session
     from patients.trials.submit import add_trial
     from patients.worklists.lists import bring_up_to_date
@@ -114,7 +113,6 @@ def _test_the_first_patient() -> None:
         session = Session.objects.create(patient_id=1, date=day, height_cm=178, weight_kg=80)
         for number in range(_TRIALS):
             add_trial(session, "fvc", typed_values={"fvc": 4.5 + 0.02 * number, "fev1": 3.6, "pef": 9.0})
-            log.record(None, log.Action.CHANGED, "new trial", 1)
     run_jobs()
     bring_up_to_date()
 

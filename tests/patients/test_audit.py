@@ -1,13 +1,19 @@
+import csv
+import io
 import re
+import zipfile
 
 import pytest
-from django.db import IntegrityError, connection
+from django.db import IntegrityError, connection, transaction
 
 from patients.audit import append_only
-from patients.models import AuditEntry
+from patients.models import AuditEntry, Patient
+from patients.trials import submit
 from tests.conftest import allow_emptying_the_audit_log
 from tests.patients.downloads import body
 from tests.patients.test_access import logged_in
+from tests.patients.test_imports import HEADINGS, preview
+from tests.patients.test_lists_and_search import register
 from tests.patients.test_review import sign
 
 DETAILS = {"record_number": "T-1", "family_name": "Müller", "given_name": "Test", "sex": "F"}
@@ -47,6 +53,45 @@ def test_the_log_says_who_viewed_changed_exported_and_signed_what_and_holds_no_d
     assert [found(patient="t-1"), found(username="technician"), found(action="signed")] == [8, 1, 1]
     assert found(until_day=1, until_month=1, until_year=2020) == 0
     assert len(body(nurse.post("/audit/", {"patient": "T-1", "download": "yes"})).splitlines()) == 1 + 8
+
+
+def trail(nurse, patient):
+    text = body(nurse.post("/audit/", {"patient": patient, "download": "yes"})).decode("utf-8-sig")
+    return [(row["what"], row["record_number"]) for row in csv.DictReader(io.StringIO(text))][::-1]
+
+
+def test_a_trail_has_the_exports_of_the_whole_clinic_from_registration_to_erasure(transactional_db, nurse):
+    nurse.post("/exports/", {"export": "results"})
+    url = preview(nurse, "/patients/import/", f"{HEADINGS}L-1,Ng,,1970-01-01,F".encode())
+    [listed] = register(nurse, url)
+    nurse.post("/exports/", {"export": "research"})
+    AuditEntry.objects.create(action="exported", what="the clinic's results", path="/exports/")  # as 0.1.0 wrote it
+    exports = [("the clinic's results (de-identified)", ""), ("the clinic's results", "")]
+    assert trail(nurse, "l-1") == [("registration (from a patient list)", "L-1"), *exports]
+    assert "(de-identified)" in nurse.get("/audit/").text
+    everything = zipfile.ZipFile(io.BytesIO(body(nurse.post(f"/patients/{listed.pk}/everything.zip"))))
+    assert everything.read("records.jsonl").count(b"the clinic's results") == 2
+
+    nurse.post("/patients/new/", DETAILS | BORN)
+    assert trail(nurse, "T-1") == [("registration", "T-1")]
+    kept = Patient.objects.get(record_number="T-1").pk
+    nurse.post(f"/patients/{kept}/merge/{listed.pk}/", {"record_number": "L-1"})
+    assert trail(nurse, "T-1")[:3] == [("registration (from a patient list)", "T-1"), *exports]
+
+    nurse.post("/exports/", {"export": "results"})
+    nurse.post(f"/patients/{kept}/erase/", {"record_number": "T-1"})
+    nurse.post("/exports/", {"export": "research"})
+    assert trail(nurse, f"#{kept}")[-2:] == [("the clinic's results", ""), ("a patient's erasure", f"#{kept}")]
+
+
+def test_work_without_a_request_is_logged_as_the_systems_and_undone_work_is_not_logged(nurse, session):
+    nurse.get("/")
+    trial = submit.add_trial(session, "fvc", typed_values={"fvc": 3})
+    with pytest.raises(ZeroDivisionError), transaction.atomic():
+        submit.withdraw(trial)
+        raise ZeroDivisionError
+    entries = AuditEntry.objects.filter(patient_number=session.patient_id)
+    assert list(entries.values_list("username", "path", "what")) == [("", "", "a new trial")]
 
 
 @pytest.mark.parametrize(

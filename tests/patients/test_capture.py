@@ -57,9 +57,9 @@ def test_a_station_serves_one_patient_and_a_late_upload_still_lands_on_its_own(s
     with pytest.raises(Refusal, match="busy"):
         control.start_capture(station.pk, other_session, **KIND)
     with pytest.raises(Refusal, match="recording a trial"):
-        control.take_over(station.pk, other_session.pk)
+        control.take_over(station.pk, other_session)
     receiving.note_outcome(first, {"frames": 1}, b"")
-    control.take_over(station.pk, other_session.pk)
+    control.take_over(station.pk, other_session)
     control.start_capture(station.pk, other_session, **KIND)
     assert deliver(first, traces=False)
     assert (session.trials.count(), other_session.trials.count()) == (1, 0)

@@ -81,7 +81,7 @@ def test_monitoring_and_spirometry_exclude_each_other(station, session, patient,
     with pytest.raises(Refusal, match="monitoring"):
         capture.start_capture(station.pk, session, test="fvc", stage="pre", calibrating=False)
     with pytest.raises(Refusal, match="monitoring"):
-        capture.take_over(station.pk, session.pk)
+        capture.take_over(station.pk, session)
 
 
 def test_a_station_reaches_only_its_own_session_and_learns_nothing_of_the_patient(station, patient):
