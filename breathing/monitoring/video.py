@@ -43,9 +43,11 @@ class Video:
 def open_video(path: str | Path) -> Iterator[Video]:
     import av
 
+    # A tag need not be UTF-8. PyAV 19 allows for that by itself, and no longer takes the argument.
+    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if av.__version__.startswith("18.") else {}
     with Path(path).open("rb") as file:
         try:
-            container = av.open(file, "r", options={"format_whitelist": _CONTAINERS}, metadata_errors="ignore")
+            container = av.open(file, "r", options={"format_whitelist": _CONTAINERS}, **lenient)
         except (av.FFmpegError, OSError, ValueError) as error:
             raise Refusal(_DAMAGED) from error
         with container:

@@ -12,6 +12,7 @@ from breathing.cameras import webcam
 from breathing.errors import Refusal
 from breathing.frames import Frame, Recording
 from breathing.monitoring import Picture, analyse, live, open_video, read_input, start_reducer
+from breathing.monitoring.video import VideoWriter
 from breathing.recordings import image_sequence
 from breathing.scenes import bed_scene, seated_scene, shirt_scene
 from breathing.scenes.breath import Breathing
@@ -146,6 +147,18 @@ def test_a_phones_video_lies_on_its_side_and_varies_its_rate(tmp_path):
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(Refusal, match="cannot be read"):
         read_input(path)
+
+
+def test_a_video_opens_though_its_tags_are_not_utf8(tmp_path):
+    with (path := tmp_path / "video.mkv").open("wb") as file:
+        writer = VideoWriter(file, 10, 10**6)
+        for number in range(5):
+            writer.add(Picture(number / 10, np.full((48, 64), 100, np.uint8)))
+        writer.finish()
+    assert b"Lavf" in path.read_bytes()  # the writer's name
+    path.write_bytes(path.read_bytes().replace(b"Lavf", "Lävf".encode("latin-1")))
+    with open_video(path) as video:
+        assert [picture.time_s for picture in video.pictures] == pytest.approx([0, 0.1, 0.2, 0.3, 0.4])
 
 
 def test_a_pulsing_lamp_is_not_breathing():
