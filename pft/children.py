@@ -16,8 +16,16 @@ from pft.startup import start_django, stop_signalled
 _GRACE_S = 4
 
 
-def _stop_with_parent() -> None:
-    while os.read(sys.stdin.fileno(), 1):
+def _take_standard_input() -> int:
+    """On Windows, loading NumPy or SciPy hangs while a thread reads standard input itself (NumPy issue 24290)."""
+    pipe = os.dup(0)
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return pipe
+
+
+def _stop_with_parent(pipe: int) -> None:
+    while os.read(pipe, 1):
         pass
     signal.raise_signal(signal.SIGTERM)
     time.sleep(_GRACE_S)
@@ -63,6 +71,6 @@ def demo() -> None:
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    threading.Thread(target=_stop_with_parent, args=[_take_standard_input()], daemon=True).start()
     programs = {"web": web, "worker": worker, "long-worker": worker, "station": station, "demo": demo}
     programs[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]

@@ -24,6 +24,7 @@ def test_it_starts_privately_and_stops_cleanly(stop_signal, tmp_path):
     with Server(tmp_path) as server:
         children = server.children()
         assert {"web", "worker"} <= set(children)
+        assert Path(f"/proc/{children['web']}/fd/0").resolve() == Path("/dev/null")  # or NumPy hangs on Windows
         assert server.url.startswith("http://127.0.0.1:")
         assert stat.S_IMODE((tmp_path / "secret-key").stat().st_mode) == 0o600
         server.process.send_signal(stop_signal)
