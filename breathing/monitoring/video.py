@@ -103,8 +103,8 @@ class VideoWriter:
         import av
 
         frame = av.VideoFrame.from_ndarray(picture.pixels, "bgr24" if picture.pixels.ndim == 3 else "gray")
-        if not self._stream.codec_context.is_open:
-            self._stream.width, self._stream.height = frame.width // 2 * 2, frame.height // 2 * 2
+        if not (codec := self._stream.codec_context).is_open:
+            codec.width, codec.height = frame.width // 2 * 2, frame.height // 2 * 2
         frame.pts, frame.time_base = round(1000 * picture.time_s), Fraction(1, 1000)
         self._container.mux(self._stream.encode(frame))
 

@@ -61,8 +61,8 @@ class ShirtScene:
             container.metadata["comment"] = SIMULATED_MARK
             stream = container.add_stream(codec, round(self.fps), options)
             assert isinstance(stream, av.VideoStream)
-            stream.width, stream.height = self.size[:: -1 if quarter_turns % 2 else 1]
-            stream.pix_fmt = "yuv420p"
+            stream.codec_context.width, stream.codec_context.height = self.size[:: -1 if quarter_turns % 2 else 1]
+            stream.codec_context.pix_fmt = "yuv420p"
             if quarter_turns:
                 stream.set_display_rotation(90 * quarter_turns)
             for picture in self.pictures():
