@@ -61,8 +61,7 @@ def _prepare(folder: Path, demo: bool) -> None:
     from django.conf import settings
     from django.db import connection
 
-    from patients.models import Patient
-    from patients.models.operations import Lane
+    from patients.models import Job, Patient
     from worker import leases, waking
 
     has_tables = Patient._meta.db_table in connection.introspection.table_names()
@@ -75,10 +74,10 @@ def _prepare(folder: Path, demo: bool) -> None:
     if connection.vendor == "sqlite":  # so no other host is at work
         leases.release_all()
     if not settings.REDIS_URL:
-        for leftover in ("broker.sqlite3", "broker.sqlite3-journal"):  # the job rows say what is still to do
-            (folder / leftover).unlink(missing_ok=True)
-        for lane in Lane:
-            waking.wake_now(lane)  # creates the broker's tables and queues before two processes race to
+        for leftover in folder.glob(f"{settings.BROKER_FILE.name}*"):  # the job rows say what is still to do
+            leftover.unlink()
+        for kind in Job.Kind:
+            waking.wake_now(kind)  # creates the broker's tables and queues before two processes race to
 
 
 def _run(host: str, port: int, demo: bool, cameras: list[str], stopping: threading.Event, announce: Announce) -> None:

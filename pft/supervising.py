@@ -16,13 +16,15 @@ from pathlib import Path
 from django.db import Error as DatabaseError
 from django.db import connection
 
+from patients.models import Job
 from patients.models.operations import Chore, Lane, Worker
 from patients.storage import scratch
 from pft.database import first_line
 from worker import housekeeping, leases
 
 SWEEP_S = 1
-_MOST_SILENT_SWEEPS = 120  # counted, not timed, so that a database that was down is not held against a worker
+# A silence is counted, not timed, so that a database that was down is not held against a worker.
+_SWEEPS_A_LOOK, _MOST_SILENT_LOOKS = 10, 12
 _CHORE_LOOK_S = 60
 logger = logging.getLogger(__name__)
 
@@ -70,30 +72,32 @@ class _WorkerSlot:
         self.lane, self.name = lane, f"{socket.gethostname()[:80]}-{lane}-{secrets.token_hex(3)}"
         self.child: Child | None = None
         self._seen_at: datetime | None = None
-        self._silent_sweeps = 0
+        self._sweeps = self._silent_looks = 0
 
     def start(self) -> None:
         self.child = Child("worker" if self.lane == Lane.LIVE else "long-worker", self.lane, self.name)
 
-    def watch(self) -> None:
+    def watch(self, has_jobs: bool) -> None:
         if self.child is None:
-            if leases.claimable(self.lane).exists():
+            if has_jobs and leases.claimable(self.lane).exists():
                 self.start()
         # The solo pool cannot interrupt a task, so the time limit is enforced from here.
-        elif not self.child.running or leases.fail_overdue(self.name) or self._frozen():
+        elif not self.child.running or (has_jobs and leases.fail_overdue(self.name)) or self._frozen():
             logger.warning("The worker stopped or overran, and is being restarted.")
             self.child.kill()
-            self._silent_sweeps = 0
+            self._silent_looks = 0
             try:
                 leases.release_all(self.name)
             finally:
                 self.child.restart()
 
     def _frozen(self) -> bool:
-        seen_at = Worker.objects.filter(name=self.name).values_list("seen_at", flat=True).first()
-        self._silent_sweeps = self._silent_sweeps + 1 if seen_at == self._seen_at else 0
-        self._seen_at = seen_at
-        return self._silent_sweeps > _MOST_SILENT_SWEEPS
+        self._sweeps += 1
+        if self._sweeps % _SWEEPS_A_LOOK == 0:
+            seen_at = Worker.objects.filter(name=self.name).values_list("seen_at", flat=True).first()
+            self._silent_looks = self._silent_looks + 1 if seen_at == self._seen_at else 0
+            self._seen_at = seen_at
+        return self._silent_looks > _MOST_SILENT_LOOKS
 
 
 class Workers:
@@ -108,9 +112,11 @@ class Workers:
 
     def watch(self) -> None:
         try:
+            has_jobs = Job.objects.unfinished().exists()  # all that an idle clinic need ask
             for slot in self._slots:
-                slot.watch()
-            leases.sweep()
+                slot.watch(has_jobs)
+            if has_jobs:
+                leases.sweep()
             self._keep_house()
         except DatabaseError as error:
             connection.close()

@@ -26,13 +26,13 @@ def run_web(host: str, port: int) -> None:
     from django.conf import settings
     from django.db import connection
 
-    from patients.models.operations import Lane
+    from patients.models import Job
     from worker.waking import wake
 
     connection.close()
     if connection.vendor == "postgresql":
         _pool_connections(connection)
-    wake(Lane.LIVE)  # connects to the broker now, so that the first result of the day does not wait for that
+    wake(Job.Kind.RESULT)  # connects to the broker now, so that the first result of the day does not wait for that
     # No access log: it would hold the first account's link.
     uvicorn.run(
         "pft.asgi:application", host=host, port=port, lifespan="off", log_config=None, access_log=False,

@@ -67,7 +67,7 @@ def add_records(scratch: Path) -> None:
     time_s = np.arange(0, 60, 0.2)
     belt = "time_s,belt\n" + "".join(f"{at:.1f},{np.sin(2 * np.pi * at / 4):.3f}\n" for at in time_s)
     add_upload(patient, ContentFile(belt.encode(), "belt.csv"), submission=uuid.uuid4(), kind="table", simulated=True)
-    Job.objects.create()
+    Job.objects.create(kind=Job.Kind.VALIDATION)
     run_jobs()
     Ruling.objects.create(trial=typed, author=physician, observed=[], verdicts={}, found=[], reason="Simulated")
     Comment.objects.create(session=first, author=physician, text="A simulated comment.")

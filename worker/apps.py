@@ -10,7 +10,7 @@ def _wake_after_commit(instance: Any, created: bool, **_: Any) -> None:
     from worker.waking import wake
 
     if created:
-        transaction.on_commit(partial(wake, instance.lane))
+        transaction.on_commit(partial(wake, instance.kind))
 
 
 class WorkerConfig(AppConfig):

@@ -6,7 +6,7 @@ Times are the database's, so the hosts' clocks need not agree.
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import Any
@@ -17,16 +17,12 @@ from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.db.models.functions import Now
 
 from patients.models import Capture, Job, Trial
+from worker.kinds import KINDS
 
 LEASE = timedelta(seconds=20)
 MAX_ATTEMPTS = 3
 _HEARTBEAT_S = 0.2
 _RENEW_S = 2
-_TIME_LIMITS = {
-    Job.Kind.RESULT: (timedelta(minutes=15), "15 minutes. Record one manoeuvre at a time."),
-    Job.Kind.MONITORING: (timedelta(hours=4), "4 hours. Split the recording, or monitor the night from a station."),
-    Job.Kind.VALIDATION: (timedelta(hours=12), "12 hours. Run it again when the server is less busy."),
-}
 logger = logging.getLogger(__name__)
 
 Report = Callable[[str, float], None]  # the stage in words, and the share done
@@ -49,13 +45,13 @@ def claimable(lane: str | None = None) -> QuerySet[Job]:
     theirs = Job.objects.unfinished().filter(patient=OuterRef("patient"), kind=OuterRef("kind"))
     ahead = theirs.filter(Q(pk__lt=OuterRef("pk")) | Q(state=Job.State.RUNNING))
     jobs = Job.objects.in_lane(lane) if lane else Job.objects.all()
-    return jobs.filter(~Exists(ahead), state=Job.State.QUEUED)
+    return jobs.filter(~Exists(ahead), state=Job.State.QUEUED, kind__in=KINDS)
 
 
-def claim(lane: str | None = None, worker: str | None = None) -> Job | None:
+def claim(lane: str | None = None, worker: str | None = None, kinds: Collection[str] = KINDS) -> Job | None:
     """The oldest job, but a live capture's first: its patient is waiting in the chair."""
     captured = Exists(Capture.objects.filter(trial=OuterRef("trial")))
-    for job in claimable(lane).order_by(captured.desc(), "pk")[:50]:
+    for job in claimable(lane).filter(kind__in=kinds).order_by(captured.desc(), "pk")[:50]:
         unclaimed = Job.objects.filter(pk=job.pk, state=Job.State.QUEUED, attempts=job.attempts)
         taken = {"worker": worker, "started_at": Now(), "lease_ends_at": Now() + LEASE}
         with suppress(IntegrityError), transaction.atomic():  # another of this patient's jobs has just started
@@ -69,7 +65,7 @@ class _Lease:
     def __init__(self, job: Job) -> None:
         self._job, self._renewed_s, self._lost = job, time.monotonic(), False
         self._latest: dict[str, str | float] = {}
-        self._renewing = threading.local()
+        self._checking = False
 
     def report(self, stage: str, share: float) -> None:
         if self._lost:
@@ -88,23 +84,23 @@ class _Lease:
         connection.close()
 
     def _renew(self, **progress: str | float) -> None:
-        asked_s, self._renewing.now = time.monotonic(), True
-        try:
-            if _still_ours(self._job).update(lease_ends_at=Now() + LEASE, **progress):
-                self._renewed_s = asked_s
-            else:
-                self._lost = True
-        finally:
-            self._renewing.now = False
+        asked_s = time.monotonic()
+        if _still_ours(self._job).update(lease_ends_at=Now() + LEASE, **progress):
+            self._renewed_s = asked_s
+        else:
+            self._lost = True
 
-    def guard(self, execute: Callable[..., Any], sql: str, *arguments: Any) -> Any:
-        """A worker that was frozen or cut off must not write beside the one that took its job over."""
-        if sql.startswith(("INSERT", "UPDATE", "DELETE")) and not getattr(self._renewing, "now", False):
-            if time.monotonic() - self._renewed_s > LEASE.total_seconds() / 2:
+    def guard(self, execute: Callable[..., Any], *query: Any) -> Any:
+        """A worker that was frozen or cut off must not go on beside the one that took its job over."""
+        if not self._checking and time.monotonic() - self._renewed_s > LEASE.total_seconds() / 2:
+            self._checking = True  # the renewal passes through here too
+            try:
                 self._renew()
-            if self._lost:
-                raise LeaseLost
-        return execute(sql, *arguments)
+            finally:
+                self._checking = False
+        if self._lost:
+            raise LeaseLost
+        return execute(*query)
 
 
 @contextmanager
@@ -152,9 +148,9 @@ def release_all(worker: str | None = None) -> None:
 def fail_overdue(worker: str) -> bool:
     """True if this worker was over its time limit, and so must now be stopped."""
     overdue = False
-    for kind, (limit, words) in _TIME_LIMITS.items():
-        for job in _running().filter(worker=worker, kind=kind, started_at__lt=Now() - limit):
-            _fail(job, f"The analysis took over {words}")
+    for name, kind in KINDS.items():
+        for job in _running().filter(worker=worker, kind=name, started_at__lt=Now() - kind.time_limit):
+            _fail(job, kind.overdue)
             overdue = True
     return overdue
 

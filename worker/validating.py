@@ -1,12 +1,14 @@
 """Validate every method over the clinic's own paired trials."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 from breathing.calibration import Pair
 from breathing.validation import evaluate
 from breathing.version import __version__
-from patients.models import Patient, Trial, ValidationRun
+from patients.models import Job, Patient, Trial, ValidationRun
 from worker.calibrating import pair_of
+from worker.leases import Report
 
 
 class _PairsByPatient(Mapping[str, list[Pair]]):
@@ -26,7 +28,7 @@ class _PairsByPatient(Mapping[str, list[Pair]]):
         return len(self._trial_ids)
 
 
-def validate(progress: Callable[[float], None]) -> None:
+def run_job(job: Job, report: Report) -> None:
     """Pairs that the nurse left out still count: dropping the awkward ones would flatter the camera."""
     trials = Trial.objects.filter(withdrawn=False).exclude(spirometer_file="", typed_values={})
     if Patient.objects.filter(simulated=False).exists():
@@ -36,5 +38,5 @@ def validate(progress: Callable[[float], None]) -> None:
         trial_ids.setdefault(f"Patient {patient}", []).append(pk)
     # A failed trial with a result had a good reading, so it was its recording that was refused.
     unusable = trials.filter(state=Trial.State.FAILED).exclude(result=None).count()
-    validation = evaluate(_PairsByPatient(trial_ids), progress, unusable)
+    validation = evaluate(_PairsByPatient(trial_ids), partial(report, "Measuring each pair"), unusable)
     ValidationRun.objects.create(stored=validation.to_json(), software_version=__version__)

@@ -7,33 +7,35 @@ from functools import cache
 
 from celery import Celery
 
-TASK = "pft.look_for_jobs"
+from patients.models import Job
+from worker.kinds import KINDS
+
 app = Celery("pft")
 app.config_from_object("django.conf:settings", namespace="CELERY")
 logger = logging.getLogger(__name__)
 
 
-def wake(lane: str) -> None:
+def wake(kind: str) -> None:
     """Returns at once, so that no page waits for a broker that is down. Workers then find the job by themselves."""
-    _outbox().put(lane)
+    _outbox().put(kind)
 
 
-def wake_now(lane: str) -> None:
-    app.send_task(TASK, queue=str(lane), retry=False)
+def wake_now(kind: str) -> None:
+    app.send_task(KINDS[kind].task, [str(kind)], queue=str(Job(kind=kind).lane), retry=False)
 
 
 @cache
 def _outbox() -> queue.SimpleQueue[str]:
-    lanes: queue.SimpleQueue[str] = queue.SimpleQueue()
+    kinds: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def send() -> None:
-        while lane := lanes.get():
+        while kind := kinds.get():
             try:
-                wake_now(lane)
+                wake_now(kind)
             except Exception as error:
                 logger.warning("The broker failed with %s. Jobs still run, a little later.", type(error).__name__)
-                while not lanes.empty():
-                    lanes.get()
+                while not kinds.empty():
+                    kinds.get()
 
     threading.Thread(target=send, daemon=True).start()
-    return lanes
+    return kinds

@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Self
 
 from django.db import models
 
@@ -51,11 +51,6 @@ class Job(models.Model):
 
     def __str__(self) -> str:
         return f"Job {self.pk}"
-
-    def save(self, *args: Any, **kwargs: Any) -> None:
-        if self.patient_id is None:
-            self.kind = self.Kind.VALIDATION
-        super().save(*args, **kwargs)
 
     @property
     def lane(self) -> Lane:

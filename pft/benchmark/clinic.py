@@ -109,13 +109,13 @@ def running(*arguments: object) -> Iterator[None]:
             process.terminate()
 
 
-def processor_s(program: str) -> float:
-    """The processor time so far of the web or worker processes that this benchmark started."""
+def processor_s(*programs: str) -> float:
+    """The processor time so far of these programs, among the processes that this benchmark started."""
     try:
         import psutil
     except ImportError as error:
         raise Refusal("This benchmark needs psutil. Run scripts/test once to install it.") from error
-    ours = [child for child in psutil.Process().children(recursive=True) if program in child.cmdline()]
+    ours = [child for child in psutil.Process().children(recursive=True) if {*programs} & {*child.cmdline()}]
     return sum(child.cpu_times().user + child.cpu_times().system for child in ours)
 
 

@@ -12,7 +12,7 @@ from breathing.errors import Refusal
 from pft.cli.output import AsJson, print_json, print_table, progress
 
 commands = typer.Typer()
-_PARTS = ("analysis", "live", "monitoring", "limits", "records", "load", "workers")
+_PARTS = ("analysis", "live", "monitoring", "limits", "records", "load", "workers", "idle")
 _VERDICTS = {True: "met", False: "MISSED", None: ""}
 
 
@@ -23,7 +23,7 @@ def benchmark(
         list[Path] | None, typer.Option(help="A real recording, to compare its size with PNG. Repeats.")
     ] = None,
     postgres: Annotated[
-        str, typer.Option(metavar="URL", help="Run records, load and workers on new databases on this server.")
+        str, typer.Option(metavar="URL", help="Run the clinic's parts on new databases on this server.")
     ] = "",
     redis: Annotated[str, typer.Option(metavar="URL", help="And on this Redis, which no clinic may be using.")] = "",
     as_json: AsJson = False,

@@ -53,9 +53,10 @@ if _url := _address("DATABASE_URL", "postgres://user:password@host/name", "postg
 DATABASES = {"default": _database}
 
 REDIS_URL = _address("REDIS_URL", "redis://:password@host:6379/0", "redis", "rediss")
+BROKER_FILE = DATA_DIR / "broker.sqlite3"
 # In an address, a folder's ";" would start another broker's, and its "?" a query.
-_broker_file = re.sub("[%;?]", lambda mark: quote(mark[0]), str(DATA_DIR / "broker.sqlite3"))
-CELERY_BROKER_URL = REDIS_URL or f"sqla+sqlite:///{_broker_file}"
+CELERY_BROKER_URL = REDIS_URL or "sqlite:///" + re.sub("[%;?]", lambda mark: quote(mark[0]), str(BROKER_FILE))
+CELERY_BROKER_TRANSPORT = None if REDIS_URL else "worker.broker:SqliteTransport"
 # Without Redis, live frames pass from a station's socket to a page's inside the one web process.
 CHANNEL_LAYERS: dict[str, Any] = {"default": {"BACKEND": "channels.layers.InMemoryChannelLayer"}}
 if REDIS_URL:

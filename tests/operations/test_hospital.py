@@ -20,7 +20,6 @@ from tests import support
 from tests.operations.nurse import PASSWORD, Nurse, pair, settled
 from tests.services import S3, Nginx, Redis, ask, free_port
 from tests.support import PFT, ROOT, Running, pdf_text, query, refusal, run, wait_until
-from worker.waking import TASK
 
 
 def health(client, which):
@@ -148,8 +147,8 @@ def test_forms_sent_twice_and_all_at_once_add_one_trial_each(hospital):
 
 def test_messages_delivered_twice(hospital):
     with mid_queue(hospital), Celery(broker=hospital.redis.url, set_as_current=False, fixups=[]) as broker:
-        for _ in range(8):
-            broker.send_task(TASK, queue="live")
+        for task in ["pft.measure_trials", "pft.look_for_jobs"] * 4:  # the second is release 0.1.0's
+            broker.send_task(task, queue="live")
     assert hospital.ask("select attempts from patients_job order by id desc limit 4") == [(1,)] * 4
 
 

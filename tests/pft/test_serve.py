@@ -73,7 +73,7 @@ def test_a_wrong_setting_is_refused_by_name(variables, words, tmp_path):
 
 
 def test_the_broker_is_in_the_data_folder_whatever_that_is_called(tmp_path):
-    folder, wake = tmp_path / "Lungs; why? 100%25", "from worker.waking import wake_now; wake_now('live')"
+    folder, wake = tmp_path / "Lungs; why? 100%25", "from worker.waking import wake_now; wake_now('result')"
     done = run("manage", "shell", "-c", wake, PFT_DATA_DIR=folder, CELERY_BROKER_URL="memory://")
     assert (done.returncode, list(tmp_path.iterdir())) == (0, [folder])
     assert (folder / "broker.sqlite3").stat().st_size

@@ -7,6 +7,7 @@ from django.utils import timezone
 from patients.models import Capture, Job, Result, Station, Trial
 from patients.models.operations import Chore, Lane
 from worker import analysis, leases
+from worker.kinds import KINDS
 from worker.tasks import run_jobs
 
 
@@ -67,6 +68,16 @@ def test_a_night_has_a_lane_and_a_time_limit_of_its_own(add, patient):
         Job.objects.update(started_at=timezone.now() - timedelta(hours=hours))
         assert leases.fail_overdue("long") == overdue
     assert Job.objects.get(failure__contains="over 4 hours") == night
+
+
+def test_each_kind_has_a_task_and_an_unknown_kind_is_not_run_as_another(patient):
+    assert set(KINDS) == set(Job.Kind.values)
+    assert len({kind.task for kind in KINDS.values()}) == len(KINDS)
+    Job.objects.bulk_create([Job(patient=patient, kind=kind) for kind in ("unheard of", "monitoring", "result")])
+    run_jobs(kinds=["result"])
+    assert [job.state for job in Job.objects.order_by("pk")] == ["queued", "queued", "done"]
+    run_jobs()
+    assert [job.state for job in Job.objects.order_by("pk")] == ["queued", "done", "done"]
 
 
 def test_a_live_capture_goes_ahead_of_other_patients_uploads(add, session, patient):

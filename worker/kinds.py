@@ -1,0 +1,36 @@
+"""Each kind of job: its Celery task, the function that does it, and how long it may take."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from patients.models import Job
+
+
+@dataclass(frozen=True)
+class Kind:
+    task: str
+    function: str  # by name, so that only a worker loads the science
+    time_limit: timedelta
+    overdue: str
+
+
+KINDS: dict[str, Kind] = {
+    Job.Kind.RESULT: Kind(
+        "pft.measure_trials",
+        "worker.analysis.run_job",
+        timedelta(minutes=15),
+        "The analysis took over 15 minutes. Record one manoeuvre at a time.",
+    ),
+    Job.Kind.MONITORING: Kind(
+        "pft.measure_monitoring",
+        "worker.monitoring.run_job",
+        timedelta(hours=4),
+        "The analysis took over 4 hours. Split the recording, or monitor the night from a station.",
+    ),
+    Job.Kind.VALIDATION: Kind(
+        "pft.validate",
+        "worker.validating.run_job",
+        timedelta(hours=12),
+        "The analysis took over 12 hours. Run it again when the server is less busy.",
+    ),
+}
