@@ -9,7 +9,7 @@ from patients.monitoring import urls as monitoring
 from patients.moving import views as moving
 from patients.privacy import views as privacy
 from patients.records import views as records
-from patients.reports import letterhead
+from patients.reports import letterhead, pages
 from patients.reports import views as reports
 from patients.review import views as review
 from patients.review.rulings import overrule
@@ -27,8 +27,8 @@ from patients.validation import views as validation
 from patients.worklists import views as worklists
 
 urlpatterns = [
-    path("", records.home, name="home"),
-    path("search/", records.home, {"searching": True}, name="search"),
+    path("", worklists.home, name="home"),
+    path("search/", worklists.home, {"searching": True}, name="search"),
     path("worklists/<slug:kind>/", worklists.worklist, name="worklist"),
     path("settings/", letterhead.clinic_settings, name="clinic_settings"),
     path("settings/logo.png", letterhead.logo, name="logo"),
@@ -37,7 +37,7 @@ urlpatterns = [
     path("imports/patients/<uuid:pk>/", patients_import.preview, name="preview_patients"),
     path("patients/import/", patients_import.choose_file, name="import_patients"),
     path("patients/new/", records.edit_patient, name="new_patient"),
-    path("patients/<int:pk>/", records.patient, name="patient"),
+    path("patients/<int:pk>/", pages.patient, name="patient"),
     path("patients/<int:pk>/edit/", records.edit_patient, name="edit_patient"),
     path("patients/<int:pk>/calibration/", calibrations.calibration, name="calibration"),
     path("patients/<int:pk>/calibration/afresh/", calibrations.start_afresh, name="calibrate_afresh"),
@@ -48,7 +48,7 @@ urlpatterns = [
     path("patients/<int:pk>/fall-seen/", worklists.mark_fall_seen, name="fall_seen"),
     path("patients/<int:pk>/sessions/new/", records.new_session, name="new_session"),
     path("patients/<int:pk>/test/", records.test_now, name="test_now"),
-    path("sessions/<int:pk>/", records.session, name="session"),
+    path("sessions/<int:pk>/", pages.session, name="session"),
     path("sessions/<int:pk>/edit/", records.edit_session, name="edit_session"),
     path("sessions/<int:pk>/report.pdf", reports.session_pdf, name="session_pdf"),
     path("sessions/<int:pk>/report-<int:version>.pdf", reports.signed_pdf, name="signed_pdf"),
@@ -63,7 +63,7 @@ urlpatterns = [
     path("trials/<int:pk>/move/", moving.move_trial, name="move_trial"),
     path("monitoring/<int:pk>/move/", moving.move_monitoring, name="move_monitoring"),
     path("sessions/<int:pk>/readings/", add_readings, name="add_readings"),
-    path("trials/<int:pk>/", trials.trial, name="trial"),
+    path("trials/<int:pk>/", pages.trial, name="trial"),
     path("trials/<int:pk>/report.pdf", reports.trial_pdf, name="trial_pdf"),
     path("trials/<int:pk>/correct/", trials.correct_trial, name="correct_trial"),
     path("trials/<int:pk>/quality/", overrule, name="overrule"),

@@ -1,23 +1,18 @@
-"""Opening the clinic's database, and bringing its tables up to this version's."""
+"""Opening the clinic's database, and saying what is wrong with it."""
 
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from django.core.management import call_command
 from django.db import Error as DatabaseError
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
-from django.utils import timezone
 
 from breathing.errors import Refusal
 from breathing.version import __version__
 from pft import startup
 
 Migration = tuple[str, str]  # an app, and a name
-_UPGRADE_LOCK = 0x706674
-_BACKUPS_KEPT = 2
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR", "XX", "42P01", "42703")  # or a lost table or column
 
 
@@ -76,26 +71,3 @@ def migration_state() -> tuple[list[Migration], bool]:
 def must_be_current() -> None:
     if migration_state()[1]:
         raise Refusal(f"The database is not ready for version {__version__}. Run “pft migrate” first.")
-
-
-def upgrade() -> None:
-    """Migrate, after a backup of the database if there is anything to lose."""
-    from django.conf import settings
-
-    from pft.backup.writing import write_archive
-
-    if connection.vendor == "postgresql":  # one host at a time; held until this connection closes
-        connection.cursor().execute("SELECT pg_advisory_lock(%s)", [_UPGRADE_LOCK])
-    try:
-        applied, behind = migration_state()
-        if applied and behind:
-            settings.UPGRADE_BACKUP_DIR.mkdir(mode=0o700, exist_ok=True)
-            path = settings.UPGRADE_BACKUP_DIR / f"before-{__version__}-{timezone.now():%Y%m%d-%H%M%S}.zip"
-            write_archive(path, with_files=False)
-            print(f"The database was backed up to {path}, and is being upgraded.", file=sys.stderr, flush=True)
-        call_command("migrate", verbosity=0)
-        # Only once it has worked, so that repeated failures never push out the copy from before the first.
-        for older in sorted(settings.UPGRADE_BACKUP_DIR.glob("before-*"), key=os.path.getmtime)[:-_BACKUPS_KEPT]:
-            older.unlink()
-    finally:
-        connection.close()

@@ -19,9 +19,9 @@ from breathing.simulation.chessboards import THICKNESS_MM
 from breathing.spirometry import Test
 from patients.models import Patient, Session
 from patients.models.rig import Rig
-from patients.monitoring.demo import add_demo_monitoring
 from patients.rigs.setting_up import store_rig
 from patients.trials.submit import add_trial
+from pft.demo_monitoring import add_demo_monitoring
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def add_demo_patients() -> None:
     for seed, given_name, family_name, sex, year, visits in _PATIENTS:
         details = {"given_name": given_name, "family_name": family_name, "sex": sex, "birth_date": date(year, seed, 4)}
         patient, _ = Patient.objects.get_or_create(
-            record_number=f"SIM-{seed:03d}", defaults=details | {"simulated": True}
+            record_number=f"SIM-{seed:03d}", defaults=details | {"simulated": True, "simulated_person": seed}
         )
         people.append((patient, random_person(seed), visits))
     for patient, person, visits in people:

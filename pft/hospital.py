@@ -4,6 +4,7 @@ from breathing.errors import Refusal
 from breathing.version import __version__
 from patients.storage import scratch
 from pft import database, startup
+from pft.backup.upgrading import upgrade
 from pft.web import claim_port, run_web
 
 
@@ -44,7 +45,7 @@ def migrate() -> None:
 
         from patients.staff.first_account import first_account_path
 
-        database.upgrade()
+        upgrade()
         print(f"The database is ready for version {__version__}.")
         if path := first_account_path():
             print(f"Create the first account with this one-time link: {settings.PUBLIC_URL}{path}")

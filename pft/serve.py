@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from breathing.cameras import any_sdk_installed, check_cameras
 from breathing.errors import Refusal
 from pft import database, startup
+from pft.backup.upgrading import upgrade
 from pft.web import claim_port
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def _prepare(folder: Path, demo: bool) -> None:
             (folder, "PFT_DATA_DIR") if connection.vendor == "sqlite" else ("The database", "DATABASE_URL")
         )
         raise Refusal(f"{place} holds real patients, so the demo will not use it. Unset {variable}, or name a new one.")
-    database.upgrade()
+    upgrade()
     if connection.vendor == "sqlite":  # so no other host is at work
         leases.release_all()
     if not settings.REDIS_URL:

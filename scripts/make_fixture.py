@@ -21,6 +21,7 @@ from breathing.rig import find_boards
 from breathing.simulation import SMALL_CAMERA, random_person, simulate_trial
 from breathing.version import __version__
 from pft import database, startup
+from pft.backup.upgrading import upgrade
 
 LOGIN = {"username": "physician", "password": "a simulated passphrase"}
 
@@ -33,8 +34,8 @@ def add_records(scratch: Path) -> None:
     from patients.models import Clinic, Comment, Job, Patient, Ruling, Staff, Station
     from patients.monitoring.control import add_upload
     from patients.privacy.retention import remove_frames
+    from patients.reports.signing import seen_as, sign
     from patients.reports.summary import summarise
-    from patients.review.signing import seen_as, sign
     from patients.rigs.setting_up import store_rig
     from patients.trials.submit import add_trial
     from worker.tasks import run_jobs
@@ -51,7 +52,7 @@ def add_records(scratch: Path) -> None:
     Station.objects.create(name="Simulated camera", token_hash="0" * 64, camera="simulated")
     store_rig("Simulated room", [find_boards(simulated.photograph(side)) for side in SIDES], THICKNESS_MM, [])
     who = {"record_number": "SIM-001", "family_name": "Exämple", "given_name": "示例", "sex": "M", "simulated": True}
-    patient = Patient.objects.create(**who, birth_date=date(1971, 1, 4))
+    patient = Patient.objects.create(**who, birth_date=date(1971, 1, 4), simulated_person=1)
     first, second = (
         patient.sessions.create(date=date(year, 3, 4), height_cm=178, weight_kg=79.5, operator=physician)
         for year in (2025, 2026)
@@ -118,7 +119,7 @@ def main() -> None:
 
             from pft.backup.writing import write_archive
 
-            database.upgrade()
+            upgrade()
             add_records(Path(scratch))
             rows = {table: about["rows"] for table, about in write_archive(kept / "backup.zip")["tables"].items()}
             expected = {"version": 1, "login": LOGIN, "rows": rows, "pages": shown()}

@@ -12,9 +12,10 @@ from breathing.frames import Recording
 from breathing.recordings.rig import Side
 from breathing.rig import Photo
 from breathing.simulation import SMALL_CAMERA, SimulatedTrial, random_person, random_rig, simulate_trial
-from breathing.simulation.chessboards import photograph_set_up
+from breathing.simulation.chessboards import THICKNESS_MM, photograph_set_up
 
 RIG = random_rig(0)
+BOARD_THICKNESS_MM = THICKNESS_MM
 
 
 def acted_trial(cue: Cue) -> SimulatedTrial:

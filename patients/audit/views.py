@@ -11,8 +11,8 @@ from django.utils import timezone
 
 from patients.audit import log
 from patients.audit.trail import trail_of
+from patients.csv_writer import CsvWriter
 from patients.downloads import written
-from patients.exchange.spreadsheets import CsvWriter
 from patients.fields import PastDateField
 from patients.models import AuditEntry, Patient
 

@@ -4,7 +4,6 @@ import numpy as np
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseBadRequest
 from django.shortcuts import get_object_or_404, redirect, render
-from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from breathing.report import charts
@@ -22,7 +21,7 @@ def calibration(request: HttpRequest, pk: int) -> HttpResponse:
     patient = get_object_or_404(Patient, pk=pk)
     context = live_context(patient)
     context["calibration"] = current = patient.calibration()
-    context["today"] = patient.sessions.filter(date=timezone.localdate()).first()
+    context["today"] = patient.sessions.today().first()
     if current:
         trials = Trial.objects.select_related("session").in_bulk([review["trial"] for review in current.reviews])
         context["pairs"] = [_pair(review, trials[review["trial"]]) for review in current.reviews]

@@ -1,6 +1,5 @@
 """Who holds a station, and starting and stopping its captures. The rows are the truth; messages only say to look."""
 
-import re
 from datetime import timedelta
 from statistics import median
 from typing import Any
@@ -64,7 +63,7 @@ def let_go(station_id: int, session_id: int) -> None:
 
 @transaction.atomic
 def start_capture(station_id: int, session: Session, two_cameras: bool = False, **kind: Any) -> Capture:
-    if session.date != timezone.localdate():
+    if not session.is_today:
         raise Refusal("This session is not today's. Start a new session for this patient.")
     held = hold(station_id, session.pk)
     station = Station.objects.get(pk=station_id)
@@ -158,10 +157,9 @@ def _cue(capture: Capture) -> dict[str, Any]:
 
 
 def acted_by(capture: Capture) -> dict[str, int]:
-    """The demo's record numbers name their simulated bodies, so that a live trial fits the calibration."""
+    """A patient always has the same simulated body, so that a live trial fits their calibration."""
     patient = capture.session.patient
-    seed = re.fullmatch(r"SIM-(\d+)", patient.record_number)
-    return {"person": int(seed[1]) if seed else 100 + patient.pk, "trial": capture.pk.int % 10**6}
+    return {"person": patient.simulated_person or 100 + patient.pk, "trial": capture.pk.int % 10**6}
 
 
 def _typical(calibration: Calibration | None, part: str) -> dict[str, float] | None:

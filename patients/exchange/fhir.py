@@ -12,8 +12,8 @@ from breathing.spirometry.best import Best
 from breathing.spirometry.measures import MEASURES
 from breathing.version import __version__
 from patients.reports.documents import session_report
+from patients.reports.signing import current_signed
 from patients.reports.summary import Summary
-from patients.review.signing import current_signed
 
 Resource = dict[str, Any]
 _LOINC, _UCUM = "http://loinc.org", "http://unitsofmeasure.org"

@@ -7,7 +7,8 @@ import zipfile
 from typing import IO
 
 from breathing.report.table import DISCLAIMER
-from patients.exchange.spreadsheets import BODY_COLUMNS, CURVE_COLUMNS, RESULT_COLUMNS, CsvWriter, curves_of, results_of
+from patients.csv_writer import CsvWriter
+from patients.exchange.spreadsheets import BODY_COLUMNS, CURVE_COLUMNS, RESULT_COLUMNS, curves_of, results_of
 from patients.models import Patient
 from patients.reports.history import history_of
 from patients.reports.summary import summarise

@@ -18,9 +18,9 @@ from breathing.spirometry import Measurement
 from breathing.spirometry.grading import judged_together
 from breathing.spirometry.quality import JUDGED
 from patients.audit import log
-from patients.exchange import checks
 from patients.fields import PastDateField, QuantityField, SmallFileField
 from patients.models import HeldFile, Patient, Session, Trial
+from patients.records import checks
 from patients.records.body import session_with_height_for
 from patients.trials.submit import add_trial, append_trial
 

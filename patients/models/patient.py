@@ -49,6 +49,7 @@ class Patient(models.Model):
     sex = models.CharField(max_length=1, choices=Sex)
     ethnicity = models.CharField(max_length=20, choices=Ethnicity, blank=True)
     simulated = models.BooleanField(default=False)
+    simulated_person = models.PositiveIntegerField(null=True, editable=False)  # in the demo, their body's seed
     merged = models.JSONField(default=list, editable=False)  # the "key" and "record_number" of each former duplicate
     search_text = models.TextField(editable=False)
     created_at = models.DateTimeField(auto_now_add=True)
@@ -109,6 +110,12 @@ class Patient(models.Model):
         return self.calibrations.filter(basis__isnull=False).order_by("pk").last()
 
 
+class SessionQuerySet(models.QuerySet):
+    def today(self) -> "SessionQuerySet":
+        """Those that are `is_today`, the latest first."""
+        return self.filter(date=timezone.localdate())
+
+
 class Session(models.Model):
     """One visit."""
 
@@ -130,6 +137,8 @@ class Session(models.Model):
     choices = models.JSONField(default=dict, editable=False)  # as last made for the next trial: test, stage and so on
     created_at = models.DateTimeField(auto_now_add=True)
 
+    objects = SessionQuerySet.as_manager()
+
     class Meta:
         ordering = ["-date", "-pk"]
         indexes = [models.Index(fields=["review", "date"])]
@@ -143,6 +152,11 @@ class Session(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("session", args=[self.pk])
+
+    @property
+    def is_today(self) -> bool:
+        """By the clinic's time zone. Only then can the patient still be in the room."""
+        return self.date == timezone.localdate()
 
     def next_trial(self) -> dict[str, Any]:
         """What its forms start from, on any computer and after any reload."""

@@ -46,6 +46,10 @@ class Station(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    @classmethod
+    def any_paired(cls) -> bool:
+        return cls.objects.exclude(paired_at=None).exists()
+
     @property
     def online(self) -> bool:
         return bool(self.channel and self.seen_at and timezone.now() - self.seen_at < _SILENCE)

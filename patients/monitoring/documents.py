@@ -10,7 +10,7 @@ from django.utils.dateformat import format as format_date
 from breathing.report.monitoring_pdf import MonitoringReport
 from breathing.report.monitoring_words import SessionClock, length_of, method_label
 from patients.calibrations.standing import changes_since, failed_check
-from patients.exchange.spreadsheets import Record
+from patients.csv_writer import Record
 from patients.lineage import lineage_of
 from patients.models.monitoring import MonitoringResult
 from patients.reports.documents import sheets_for

@@ -10,7 +10,7 @@ from breathing.report import breathing_charts, monitoring_words
 from breathing.report.monitoring_pdf import render_monitoring
 from breathing.report.movement_map import key_of_map, movement_map
 from patients import downloads
-from patients.exchange.spreadsheets import CsvWriter
+from patients.csv_writer import CsvWriter
 from patients.models.monitoring import MonitoringResult, MonitoringSession
 from patients.monitoring import control, documents
 from patients.monitoring.forms import PointForm, methods_for

@@ -14,6 +14,7 @@ from breathing.report.monitoring_pdf import render_monitoring
 from breathing.report.trends import render_history
 from breathing.version import __version__
 from patients.audit.trail import trail_of
+from patients.csv_writer import CsvWriter
 from patients.downloads import suffix_of
 from patients.exchange import spreadsheets
 from patients.models import AuditEntry, Patient, SignedReport
@@ -53,7 +54,7 @@ def write_patient_export(patient: Patient, file: IO[bytes]) -> None:
                 name = f"monitoring/session-{session.pk}"
                 archive.writestr(f"{name}.pdf", render_monitoring(documents.report_of(result)))
                 with archive.open(f"{name}-breaths.csv", "w") as entry:
-                    spreadsheets.CsvWriter(entry, documents.BREATH_COLUMNS).write(documents.breaths_of(result))
+                    CsvWriter(entry, documents.BREATH_COLUMNS).write(documents.breaths_of(result))
         about = _ABOUT.format(version=__version__, day=timezone.localdate())
         archive.writestr("README.txt", "\n".join([about, *_write_files(patient, archive)]))
 

@@ -3,10 +3,10 @@ from typing import Any
 from django import forms
 
 from patients.editing import EditForm
-from patients.exchange.checks import DoubtingForm, about_the_body
 from patients.fields import PastDateField, QuantityField
 from patients.models import Patient, Session
 from patients.models.clinic import FORCED_EQUATIONS
+from patients.records.checks import DoubtingForm, about_the_body
 from patients.records.search import likely_duplicates
 
 

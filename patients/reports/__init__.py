@@ -1,1 +1,1 @@
-"""What a session reports, on its page and as a PDF."""
+"""What a patient's results say, on their pages and as PDFs, and the signature that freezes a report."""

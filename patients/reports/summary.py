@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from django.utils import timezone
 from reportlab.graphics.shapes import Drawing
 
 from breathing.interpretation import interpret
@@ -99,7 +98,7 @@ class Summary:
         """While the patient is still there: the look of a notice for the operator, and its words."""
         trial, last = next(((trial, counted) for trial, counted in reversed(self.trials) if counted), (None, None))
         best = self.post if trial and trial.stage == Trial.Stage.POST else self.pre
-        if last is None or self.session.date != timezone.localdate():
+        if last is None or not self.session.is_today:
             return None
         if best.unsafe:
             return "failure", "Stop testing, for safety: FEV1 has fallen by over 20%. Have a clinician see the patient."

@@ -10,8 +10,8 @@ from patients.downloads import attachment
 from patients.models import Patient, Session, SignedReport, Trial
 from patients.reports.documents import history_report, session_report
 from patients.reports.history import history_of
+from patients.reports.signing import current_signed
 from patients.reports.summary import summarise
-from patients.review.signing import current_signed
 
 
 def session_pdf(request: HttpRequest, pk: int) -> HttpResponse:

@@ -1,1 +1,1 @@
-"""Overruling a trial, and reviewing and signing a session."""
+"""The pages on which a trial is overruled, and a session is reviewed and signed."""

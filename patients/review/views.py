@@ -11,9 +11,9 @@ from django.views.decorators.http import require_POST
 from breathing.errors import Refusal
 from patients.audit import log
 from patients.models import Comment, Session, Staff
+from patients.reports import signing
 from patients.reports.history import courses_of, history_of
 from patients.reports.summary import Summary, summarise
-from patients.review import signing
 
 
 class SignForm(forms.Form):

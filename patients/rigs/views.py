@@ -7,12 +7,12 @@ from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
+from breathing.cameras.simulated import BOARD_THICKNESS_MM
 from breathing.errors import Refusal
 from breathing.report.chessboards import chessboards_pdf
 from breathing.report.rig_picture import rig_picture
 from breathing.rig import find_boards
 from breathing.rig.registration import MOST_RESIDUAL_MM
-from breathing.simulation.chessboards import THICKNESS_MM
 from patients.models import Station
 from patients.models.rig import Rig
 from patients.rigs import setting_up
@@ -47,7 +47,7 @@ def _suggested(request: HttpRequest) -> dict[str, Any]:
         return {"name": rig.name, "thickness_mm": rig.thickness_mm, **stations}
     for back in Station.objects.exclude(paired_at=None).exclude(front_token_hash=""):
         if front := back.first_camera():
-            thickness_mm = THICKNESS_MM if back.camera == "simulated" else None
+            thickness_mm = BOARD_THICKNESS_MM if back.camera == "simulated" else None
             return {"name": front.name, "thickness_mm": thickness_mm, "front_station": front, "back_station": back}
     return {}
 

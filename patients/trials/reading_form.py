@@ -13,9 +13,9 @@ from breathing.spirometry import Test
 from breathing.spirometry.measurement import typed_measurement
 from breathing.spirometry.measures import CAPACITY, MAX_CAPACITY_L, MAX_FLOW_L_S, MEASURES, MIN_CAPACITY_L, TEST_NAMES
 from patients.editing import EditForm
-from patients.exchange import checks
 from patients.fields import QuantityField, SmallFileField
 from patients.models import Session, Trial
+from patients.records import checks
 
 _TYPED = ("fvc", "fev1", "pef", "vc")
 

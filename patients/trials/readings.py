@@ -9,9 +9,9 @@ from django.shortcuts import get_object_or_404, redirect, render
 
 from breathing.errors import Refusal
 from breathing.spirometers import parse_export
-from patients.exchange.checks import DoubtingForm
 from patients.fields import SmallFileField
 from patients.models import Session, Trial
+from patients.records.checks import DoubtingForm
 from patients.trials.reading_form import ReadingForm, doubts_about
 from patients.trials.submit import correct_trial
 

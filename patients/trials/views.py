@@ -4,24 +4,16 @@ from django.db import transaction
 from django.db.models.fields.files import FieldFile
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBadRequest, JsonResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
-from django.utils import timezone
 from django.views.decorators.http import require_POST
 
-from breathing.report import charts
 from breathing.report.picture import as_jpeg, depth_picture
-from breathing.report.table import equations_named, row_for
-from breathing.spirometry import Measurement
-from breathing.spirometry.quality import not_assessed_words
 from patients import lineage
 from patients.audit import log
 from patients.downloads import streamed, suffix_of
 from patients.editing import editing
 from patients.models import Patient, Session, Trial
-from patients.reports.cautions import cautions_for
-from patients.reports.summary import Table, summarise
 from patients.trials import submit
 from patients.trials.forms import ChoicesForm, TrialForm
-from patients.trials.progress import live_context
 from patients.trials.reading_form import CorrectionForm
 
 
@@ -60,48 +52,11 @@ def correct_trial(request: HttpRequest, pk: int) -> HttpResponse:
             if gone := ", ".join(str(other.number) for other in form.disowned if other.withdrawn):
                 messages.success(request, f"Withdrawn with the old file: trial {gone}.")
             return redirect(trial)
-    return render(request, "trials/correct.html", _about(trial) | {"form": form})
+    return render(request, "trials/correct.html", context_of(trial) | {"form": form})
 
 
-def _about(trial: Trial) -> dict[str, object]:
+def context_of(trial: Trial) -> dict[str, object]:
     return {"patient": trial.session.patient, "session": trial.session, "trial": trial, "simulated": trial.is_simulated}
-
-
-def trial(request: HttpRequest, pk: int) -> HttpResponse:
-    context = live_context(patient := get_object_or_404(Patient, sessions__trials=pk))
-    trial = get_object_or_404(patient.sessions, trials=pk).trials.get(pk=pk)
-    context |= _about(trial)
-    context["captured_today"] = trial.session.date == timezone.localdate() and trial.session.captures.exists()
-    if trial.result:
-        # A blow's quality depends on those before it.
-        measurement = dict(summarise(trial.session).trials)[trial] or trial.result.measurement()
-        context |= _shown(trial, measurement)
-    return render(request, "trials/trial.html", context)
-
-
-def _shown(trial: Trial, measurement: Measurement) -> dict[str, object]:
-    predictions = trial.session.predictions()
-    rows = [
-        row_for(key, value, measurement.intervals.get(key), predictions) for key, value in measurement.measures.items()
-    ]
-    shown: dict[str, object] = {
-        "measurement": measurement,
-        "cautions": cautions_for(trial, measurement),
-        "table": Table(
-            "Measures",
-            measurement.source,
-            rows,
-            equations_named(predictions, list(measurement.measures)),
-            {},
-            not_assessed_words([measurement.quality]),
-        ),
-    }
-    if measurement.curve and (measurement.test == "svc" or "quiet_start" in measurement.keypoints_s):
-        shown["whole"] = charts.whole_manoeuvre(measurement)
-    if measurement.curve and measurement.test == "fvc":
-        blow = [charts.Shown(measurement)]
-        shown["blow_charts"] = (charts.flow_volume(blow), charts.volume_time(blow))
-    return shown
 
 
 @require_POST

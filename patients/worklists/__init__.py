@@ -1,1 +1,1 @@
-"""What needs somebody's attention."""
+"""The home page, and what needs somebody's attention."""

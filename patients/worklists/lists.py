@@ -9,9 +9,9 @@ from django.utils import timezone
 
 from patients.calibrations.standing import changes_since, failed_check, lapses_on
 from patients.models import Patient, Session, Standing
+from patients.reports.falls import falls_of
 from patients.reports.history import courses_of, history_of
-from patients.review.signing import review_state
-from patients.worklists.falls import falls_of
+from patients.reports.signing import review_state
 
 _AT_A_TIME = 25
 _NOTICE, _FORGOTTEN = timedelta(days=30), timedelta(days=365)
@@ -24,7 +24,7 @@ class Worklist(NamedTuple):
 
 
 def _today() -> QuerySet:
-    return Session.objects.filter(date=timezone.localdate()).select_related("patient")
+    return Session.objects.today().select_related("patient")
 
 
 def _unsigned() -> QuerySet:

@@ -3,17 +3,30 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
-from patients.models import Standing
+from patients.models import Staff, Standing
 from patients.models.monitoring import MonitoringSession
 from patients.paging import page_of
+from patients.records.search import find_patients
+from patients.reports.falls import mark_seen
 from patients.reports.history import courses_of, history_of
-from patients.worklists.falls import mark_seen
 from patients.worklists.lists import WORKLISTS, bring_up_to_date, refresh
 
 _ON_THE_HOME_PAGE = 5
 
 
-def overview() -> dict[str, object]:
+def home(request: HttpRequest, searching: bool = False) -> HttpResponse:
+    """The search is posted and kept in the session, so that no name appears in a URL."""
+    if not Staff.of(request).is_clinical:
+        return redirect("staff")
+    if request.method == "POST":
+        request.session["search"] = request.POST.get("search", "").replace("\0", "").strip()[:100]
+        return redirect("search")
+    query = request.session.get("search", "") if searching else ""
+    page = page_of(find_patients(query), request.GET.get("page"), 20)
+    return render(request, "records/home.html", {"query": query, "page": page} | ({} if query else _overview()))
+
+
+def _overview() -> dict[str, object]:
     complete, lists = bring_up_to_date(), []
     for kind, listed in WORKLISTS.items():
         rows = list(listed.rows()[: _ON_THE_HOME_PAGE + 1])

@@ -17,6 +17,7 @@ from breathing.errors import Refusal
 from breathing.recordings import native
 from breathing.simulation import random_person, simulate_trial
 from pft import database, startup
+from pft.backup.upgrading import upgrade
 
 if TYPE_CHECKING:
     from patients.models import Session
@@ -50,7 +51,7 @@ def place() -> Iterator[dict[str, str]]:
 def open_clinic(variables: dict[str, str]) -> None:
     os.environ.update(variables)
     startup.start_django()
-    database.upgrade()
+    upgrade()
 
 
 def login_cookie(username: str) -> str:

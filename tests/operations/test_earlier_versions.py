@@ -31,7 +31,10 @@ def test_an_earlier_data_folder_and_its_backup_open_whole(clinic, tmp_path):
             assert (reply.status, [phrase for phrase in phrases if phrase not in text]) == (200, []), page
         nurse.accepted("/search/", search="example")
         assert "SIM-001" in nurse.get("/search/").text
+        assert query(folder, "select simulated_person from patients_patient") == [(1,)]
         nurse.accepted("/trials/3/again/")  # from its stored traces and calibration
+        changes = query(folder, "select username, patient_number from patients_auditentry where action = 'changed'")
+        assert changes[-1] == (expected["login"]["username"], 1)
         assert settled(partial(query, folder))[2][0] == "done"
         assert succeed("check", PFT_DATA_DIR=folder)["problems"] == []
 

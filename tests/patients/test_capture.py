@@ -2,6 +2,8 @@ import asyncio
 import hashlib
 import json
 import uuid
+from datetime import datetime
+from functools import partial
 
 import pytest
 from asgiref.sync import async_to_sync
@@ -69,6 +71,21 @@ def test_yesterdays_session_cannot_capture(station, session):
     session.date -= timezone.timedelta(days=1)
     with pytest.raises(Refusal, match="not today"):
         control.start_capture(station.pk, session, **KIND)
+
+
+def test_today_turns_over_at_the_clinics_midnight(session, patient, settings, monkeypatch):
+    settings.TIME_ZONE = "Asia/Tokyo"  # where 4 March 2026 ends at 15:00 UTC
+    for utc, is_today in (("03T14:59", False), ("03T15:00", True), ("04T14:59", True), ("04T15:00", False)):
+        monkeypatch.setattr(timezone, "now", partial(datetime.fromisoformat, f"2026-03-{utc}Z"))
+        assert (session.is_today, patient.sessions.today().exists()) == (is_today, is_today)
+
+
+def test_a_simulated_body_does_not_depend_on_the_record_number(station, session, patient):
+    capture = control.start_capture(station.pk, session, **KIND)
+    patient.record_number = "SIM-003"
+    assert control.acted_by(capture)["person"] == 100 + patient.pk
+    patient.simulated_person = 5
+    assert control.acted_by(capture)["person"] == 5
 
 
 def test_analysis_starts_from_the_traces_and_a_garbled_upload_is_sent_again(station, session):

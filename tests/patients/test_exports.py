@@ -7,7 +7,7 @@ import zipfile
 import pytest
 from fhir.resources.R4B.bundle import Bundle
 
-from patients.exchange.spreadsheets import inert
+from patients.csv_writer import inert
 from tests import shared, support
 from tests.patients.downloads import body
 from tests.patients.test_review import sign

@@ -20,9 +20,9 @@ from breathing.scenes.breath import Breathing
 from breathing.simulation import random_person
 from patients.models import Job
 from patients.models.monitoring import MonitoringResult, MonitoringSession
-from patients.monitoring.demo import sitting_quietly
 from patients.monitoring.zoom import View
 from patients.privacy.erasure import erase
+from pft.demo_monitoring import sitting_quietly
 from tests import support
 from tests.patients.mending import move, register, send
 from worker import monitoring as work

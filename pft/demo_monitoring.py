@@ -26,7 +26,8 @@ _NIGHT_S = 7 * 3600
 def add_demo_monitoring() -> None:
     """Add whatever is missing. The first patient is calibrated, and so has volumes too."""
     details = {"given_name": "Monitored", "family_name": "Example", "sex": "M", "birth_date": date(1949, 9, 4)}
-    patient, _ = Patient.objects.get_or_create(record_number="SIM-009", defaults=details | {"simulated": True})
+    details |= {"simulated": True, "simulated_person": 9}
+    patient, _ = Patient.objects.get_or_create(record_number="SIM-009", defaults=details)
     bed = bed_scene(13, 200, turns_s=[70], leaves_s=150, distance_m=2.5, size=(256, 192), fps=5)
     _add(patient, "bed.pftr", "sleep", time(14, 0), lambda path: native.write(bed.recording(), path))
     if calibrated := Patient.with_record_number("SIM-001"):
