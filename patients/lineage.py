@@ -7,11 +7,13 @@ and never on the order of entry. The pages say what differs, signing waits for i
 """
 
 import datetime
+import hashlib
 from collections.abc import Iterable
 from functools import cached_property
 
 from patients.models import Calibration, Job, MonitoringResult, Patient, Trial
 
+LATEST_PAIRS, _LATEST_OF_A_TEST = 9, 3
 _WITHOUT_VOLUMES = ("sleep", "neck", "signal")
 
 
@@ -46,8 +48,22 @@ def basis(pairs: list[Trial]) -> list[str]:
     ]
 
 
+def digest(lines: list[str]) -> str:
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()
+
+
+def latest(pairs: list[Trial]) -> list[Trial]:
+    """Those that a calibration learns from, so that it does not grow with the years. Each test keeps a few."""
+    chosen = set(pairs[-LATEST_PAIRS:])
+    for test in {pair.test for pair in pairs}:
+        chosen.update([pair for pair in pairs if pair.test == test][-_LATEST_OF_A_TEST:])
+    return [pair for pair in pairs if pair in chosen]
+
+
 def _came_from(calibration: Calibration | None, pairs: list[Trial]) -> bool:
-    return (calibration.learned_from if calibration else []) == sources(pairs)
+    """Release 0.1.0 learned from all the pairs, and what it measured stands."""
+    learned_from = calibration.learned_from if calibration else []
+    return learned_from == sources(latest(pairs)) or learned_from == sources(pairs)
 
 
 def repeats_among(trials: Iterable[Trial]) -> dict[Trial, Trial]:
@@ -77,25 +93,28 @@ class Lineage:
         self.trials = list(trials.prefetch_related("rulings").order_by("session__date", "session_id", "number"))
         offered = [trial for trial in self.trials if trial.is_pair and not trial.withdrawn]
         self.pairs = [pair for pair in offered if pair.state == Trial.State.DONE and pair.traces]
+        self.older_pairs = self.pairs[:-LATEST_PAIRS]
         self._awaits_a_pair = any(pair.state == Trial.State.QUEUED for pair in offered)
         self.calibration = patient.calibration() if any(trial.has_camera for trial in self.trials) else None
 
     @property
     def must_relearn(self) -> bool:
-        return (self.calibration.basis if self.calibration else []) != basis(self.pairs)
+        whole = basis(self.pairs)  # as release 0.1.0 had it
+        return (self.calibration.basis if self.calibration else []) not in (whole, [digest(whole)])
 
     @cached_property
     def _trusted(self) -> list[Trial]:
-        """Whether a pair matches is judged once, against all the others, and holds for every day."""
+        """Whether a pair matches is judged once, against those around it, and holds for every day."""
         used = self.calibration.learned_from if self.calibration else []
         return [
             pair
             for source, pair in zip(sources(self.pairs), self.pairs, strict=True)
-            if source in used or (pair.retired_on and not pair.is_left_out and not pair.is_doubted)
+            if source in used
+            or ((pair.retired_on or pair in self.older_pairs) and not pair.is_left_out and not pair.is_doubted)
         ]
 
     def pairs_on(self, day: datetime.date) -> list[Trial]:
-        """Those that measure a recording of this day: all so far, or else those of the first day that has any."""
+        """Those that may measure a recording of this day: all so far, or else those of the first day that has any."""
         pairs = [pair for pair in self._trusted if pair.retired_on is None or day < pair.retired_on]
         return [pair for pair in pairs if pair.session.date <= max(day, pairs[0].session.date)]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from typing import Any
 
 from django.db import transaction
@@ -13,7 +14,7 @@ from patients.models import Calibration, Job, Result, Trial
 from patients.monitoring import control
 from patients.trials.submit import add_other_blows
 from worker.calibrating import Learner, check_calibration, spirometer_readings
-from worker.leases import Report
+from worker.leases import Report, holds_up_a_blow
 from worker.traces import stored_traces, traces_for
 
 NO_CALIBRATION = (
@@ -29,6 +30,10 @@ class _SupersededError(Exception):
     """The trial was changed meanwhile, and a later job will read it."""
 
 
+class _GiveWayError(Exception):
+    """Another patient's blow is waiting."""
+
+
 def run_job(job: Job, report: Report) -> None:
     """Analyse the job's trial, if it has one. The last of a patient's jobs then mends all that is out of date."""
     assert job.patient is not None
@@ -38,7 +43,17 @@ def run_job(job: Job, report: Report) -> None:
             _analyse(job, job.trial, learner, report)
     if not job.patient.jobs.unfinished().filter(kind=job.kind).exclude(pk=job.pk).exists():
         report("Bringing the results up to date", 0.9)
-        _catch_up(job, learner)
+        steps = count(1 if job.trial else 0)
+
+        def give_way() -> None:
+            if next(steps) and holds_up_a_blow(job):  # each job gets something done
+                raise _GiveWayError
+
+        learner.before_a_step = give_way
+        try:
+            _catch_up(job, learner)
+        except _GiveWayError:
+            Job.objects.create(patient=job.patient)  # for the rest
 
 
 def _check_latest(job: Job, trial: Trial) -> None:
@@ -121,6 +136,7 @@ def _catch_up(job: Job, learner: Learner) -> None:
         if not (lineage := learner.relearn()).to_measure:
             break
         for trial in lineage.to_measure:
+            learner.before_a_step()
             with suppress(_SupersededError):
                 _measure_again(job, trial, learner.calibration_from(lineage.pairs_for(trial)), learner)
     for trial, first in lineage.to_recount.items():

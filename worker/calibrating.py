@@ -1,6 +1,7 @@
 """Learn a patient's calibration from their paired trials."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from django.db import transaction
 
 from breathing.calibration import Learned, Pair, PairReview, calibrate, find_effort, make_pair, measure_effort
+from breathing.calibration.pairing import with_outliers_marked, with_repeats_marked
 from breathing.chest.seating import seat_of
 from breathing.coaching import steadied_mm
 from breathing.errors import Refusal
@@ -16,11 +18,13 @@ from breathing.spirometry import Measurement
 from breathing.spirometry.measurement import typed_measurement
 from breathing.spirometry.measures import MEASURES
 from breathing.version import __version__
-from patients.lineage import Lineage, basis, repeats_among, sources
+from patients.lineage import Lineage, basis, digest, latest, repeats_among, sources
 from patients.models import Calibration, Patient, Trial
 from worker.traces import stored_traces
 
 _OVERLAY_EVERY = 5  # samples, which leaves 20 a second
+_NEIGHBOURS = 9  # a pair is judged among this many, with itself in the middle
+_LEAVE_OUT, _KEEP = Trial.PairUse.LEAVE_OUT, Trial.PairUse.KEEP
 
 
 def spirometer_readings(trial: Trial) -> list[Measurement]:
@@ -43,6 +47,7 @@ class Learner:
 
     def __init__(self, patient: Patient) -> None:
         self.patient = patient
+        self.before_a_step: Callable[[], None] = lambda: None  # what each step finds is stored, so this may raise
         self._pairs: dict[Trial, Pair | None] = {}
 
     def keep(self, trial: Trial, pair: Pair) -> None:
@@ -57,7 +62,7 @@ class Learner:
         """Supersede the patient's calibration if the pairs have changed, and say of each whether it matches."""
         lineage = Lineage(self.patient)
         if lineage.must_relearn or (lineage.calibration and not _is_readable(lineage.calibration)):
-            self._supersede({trial: pair for trial in lineage.pairs if (pair := self.pair(trial))})
+            self._supersede(lineage.pairs, lineage.older_pairs)
             lineage = Lineage(self.patient)
         reviews = lineage.calibration.reviews if lineage.calibration else []
         mismatches = {review["trial"]: review["mismatch"] for review in reviews}
@@ -66,33 +71,64 @@ class Learner:
                 trial.set(mismatch=mismatch)
         return lineage
 
-    def _supersede(self, pairs: dict[Trial, Pair]) -> None:
-        trials = {pair.label: trial for trial, pair in pairs.items()}
-        leave_out, keep = (
-            [label for label, trial in trials.items() if trial.offered_as == use]
-            for use in (Trial.PairUse.LEAVE_OUT, Trial.PairUse.KEEP)
+    def _read(self, trials: list[Trial]) -> dict[Trial, Pair]:
+        return {trial: pair for trial in trials if (pair := self.pair(trial))}
+
+    def _mismatches(self, trials: list[Trial]) -> dict[Trial, str]:
+        """A pair is judged again only when its neighbours change, so a new pair reads none of the old."""
+        offered = [trial for trial in trials if trial.offered_as != _LEAVE_OUT]
+        groups: dict[tuple[Trial, ...], list[Trial]] = {(trial,): [trial] for trial in trials if trial not in offered}
+        for place, trial in enumerate(offered):
+            first = max(0, min(place - _NEIGHBOURS // 2, len(offered) - _NEIGHBOURS))
+            groups.setdefault(tuple(offered[first : first + _NEIGHBOURS]), []).append(trial)
+        mismatches: dict[Trial, str] = {}
+        lines = dict(zip(trials, basis(trials), strict=True))
+        for group, judged in groups.items():
+            among = digest([__version__, *(lines[trial] for trial in group)])
+            if any(not trial.matching or trial.matching["among"] != among for trial in judged):
+                self.before_a_step()
+                found = _judge(self._read(list(group)))
+                among = digest([__version__, *(lines[trial] for trial in found)])  # one may have been unreadable
+                for trial in judged:
+                    trial.set(matching={"version": 1, "among": among, "mismatch": found.get(trial, "")})
+            mismatches |= {trial: trial.matching["mismatch"] for trial in judged if trial.matching}
+        return mismatches | _same_readings([trial for trial in offered if not mismatches[trial]])
+
+    def _supersede(self, trials: list[Trial], older: list[Trial]) -> None:
+        mismatches = self._mismatches(trials)
+        usable = [trial for trial in trials if trial.offered_as != _LEAVE_OUT]
+        chosen = latest([trial for trial in usable if not mismatches[trial] or trial.offered_as == _KEEP])
+        self.before_a_step()
+        pairs = self._read([trial for trial in trials if trial in chosen or trial not in older])
+        if unreadable := [trial for trial in trials if not self._pairs.get(trial, True)]:
+            return self._supersede([trial for trial in trials if trial not in unreadable], older)
+        learned = calibrate(
+            [replace(pair, mismatch=mismatches[trial]) for trial, pair in pairs.items()],
+            leave_out=[pair.label for trial, pair in pairs.items() if trial not in usable],
+            keep=[pairs[trial].label for trial in chosen],
         )
-        sound = [trial for trial, pair in pairs.items() if not pair.mismatch and pair.label not in leave_out]
-        for trial, first in repeats_among(sound).items():
-            words = f"It has the same reading as {pairs[first].label}. Each pair needs a blow of its own."
-            pairs[trial] = replace(pairs[trial], mismatch=words)
-        learned = calibrate(list(pairs.values()), leave_out=leave_out, keep=keep)
+        reviews = dict(zip(pairs, learned.reviews, strict=True))
         self._store(
             learned,
-            [trials[review.pair.label] for review in learned.reviews if review.used],
-            basis=basis(list(pairs)),
-            reviews=[_review(trials[review.pair.label], review) for review in learned.reviews],
+            [trial for trial, review in reviews.items() if review.used],
+            basis=[digest(basis(trials))],
+            reviews=[
+                {"trial": trial.pk, "mismatch": mismatches[trial], "used": False}
+                | (_review(reviews[trial]) if trial in reviews else {})
+                for trial in trials
+                if trial in reviews or mismatches[trial]
+            ],
         )
 
     def calibration_from(self, trials: list[Trial]) -> Calibration | None:
-        """The one learned from just these pairs. Of equals, the first is taken, so that results stay as they are."""
-        if not trials:
+        """The one learned from the latest of these. Of equals, the first is taken, so that results stay as they are."""
+        if not (trials := latest(trials)):
             return None
-        stored = self.patient.calibrations.defer("stored", "reviews").order_by("pk")
+        wanted, stored = sources(trials), self.patient.calibrations.defer("stored", "reviews").order_by("pk")
         for calibration in sorted(stored, key=lambda one: one.software_version != __version__):
-            if calibration.learned_from == sources(trials) and _is_readable(calibration):
+            if calibration.learned_from == wanted and _is_readable(calibration):
                 return calibration
-        pairs = {trial: pair for trial in trials if (pair := self.pair(trial))}
+        pairs = self._read(trials)
         learned = calibrate(list(pairs.values()), keep=[pair.label for pair in pairs.values()])
         return self._store(learned, list(pairs), basis=None, reviews=[])
 
@@ -104,6 +140,19 @@ class Learner:
         )
         calibration.trials.set(used)
         return calibration
+
+
+def _same_readings(trials: list[Trial]) -> dict[Trial, str]:
+    return {
+        trial: f"It has the same reading as {first.label}. Each pair needs a blow of its own."
+        for trial, first in repeats_among(trials).items()
+    }
+
+
+def _judge(pairs: dict[Trial, Pair]) -> dict[Trial, str]:
+    same = _same_readings([trial for trial, pair in pairs.items() if not pair.mismatch])
+    marked = [replace(pair, mismatch=same.get(trial, pair.mismatch)) for trial, pair in pairs.items()]
+    return dict(zip(pairs, (pair.mismatch for pair in with_outliers_marked(with_repeats_marked(marked))), strict=True))
 
 
 def _is_readable(calibration: Calibration) -> bool:
@@ -155,7 +204,7 @@ def _live_mm_per_litre(pair: Pair) -> float:
     return max(1.0, float(empty_mm - full_mm) / pair.reference.capacity_l)
 
 
-def _review(trial: Trial, review: PairReview) -> dict[str, Any]:
+def _review(review: PairReview) -> dict[str, Any]:
     pair, held_out = review.pair, review.held_out
     traces = pair.effort.traces
     chest, keypoints = pair.effort.chest_mm, pair.effort.keypoints
@@ -168,9 +217,7 @@ def _review(trial: Trial, review: PairReview) -> dict[str, Any]:
         return [value if np.isfinite(value) else None for value in values[::_OVERLAY_EVERY].round(3).tolist()]
 
     return {
-        "trial": trial.pk,
         "used": review.used,
-        "mismatch": pair.mismatch,
         "doubts": pair.doubts + pair.effort.warnings,
         "factors": review.factors,
         "seat": asdict(seat_of(traces.snapshot_mm / 1000, traces.intrinsics, traces.chest)),

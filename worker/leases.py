@@ -16,7 +16,7 @@ from django.db import IntegrityError, connection, transaction
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.db.models.functions import Now
 
-from patients.models import Capture, Job, Trial
+from patients.models import Job, Trial
 from worker.kinds import KINDS
 
 LEASE = timedelta(seconds=20)
@@ -48,10 +48,19 @@ def claimable(lane: str | None = None) -> QuerySet[Job]:
     return jobs.filter(~Exists(ahead), state=Job.State.QUEUED, kind__in=KINDS)
 
 
+def _in_the_chair() -> Exists:
+    return Exists(Job.objects.unfinished().filter(patient=OuterRef("patient"), trial__capture__isnull=False))
+
+
+def holds_up_a_blow(job: Job) -> bool:
+    """Whether another patient's trial is waiting. A patient in the chair gives way only to another such."""
+    waiting = claimable().filter(kind=job.kind).exclude(trial=None)
+    return (waiting.filter(_in_the_chair()) if Job.objects.filter(_in_the_chair(), pk=job.pk) else waiting).exists()
+
+
 def claim(lane: str | None = None, worker: str | None = None, kinds: Collection[str] = KINDS) -> Job | None:
-    """The oldest job, but a live capture's first: its patient is waiting in the chair."""
-    captured = Exists(Capture.objects.filter(trial=OuterRef("trial")))
-    for job in claimable(lane).filter(kind__in=kinds).order_by(captured.desc(), "pk")[:50]:
+    """The oldest job, but first those of a patient who is waiting in the chair."""
+    for job in claimable(lane).filter(kind__in=kinds).order_by(_in_the_chair().desc(), "pk")[:50]:
         unclaimed = Job.objects.filter(pk=job.pk, state=Job.State.QUEUED, attempts=job.attempts)
         taken = {"worker": worker, "started_at": Now(), "lease_ends_at": Now() + LEASE}
         with suppress(IntegrityError), transaction.atomic():  # another of this patient's jobs has just started

@@ -23,8 +23,10 @@ def calibration(request: HttpRequest, pk: int) -> HttpResponse:
     context["calibration"] = current = patient.calibration()
     context["today"] = patient.sessions.today().first()
     if current:
-        trials = Trial.objects.select_related("session").in_bulk([review["trial"] for review in current.reviews])
-        context["pairs"] = [_pair(review, trials[review["trial"]]) for review in current.reviews]
+        reviews = {review["trial"]: review for review in current.reviews if "overlay" in review}
+        trials = Trial.objects.select_related("session").in_bulk(reviews)
+        context["pairs"] = [_pair(review, trials[pk]) for pk, review in reviews.items()]
+        context["pairs"] += [_older(pair) for pair in lineage.lineage_of(patient).older_pairs if pair.pk not in reviews]
         days = sorted({pair["trial"].session.date for pair in context["pairs"] if not pair["trial"].retired_on})
         context["afresh_from"] = days[-1] if len(days) > 1 else None
         context["simulated"] = any(trial.simulated for trial in trials.values())
@@ -36,6 +38,11 @@ def calibration(request: HttpRequest, pk: int) -> HttpResponse:
             if residuals.get(key)
         ]
     return render(request, "calibrations/calibration.html", context)
+
+
+def _older(trial: Trial) -> dict[str, Any]:
+    used = trial.offered_as != Trial.PairUse.LEAVE_OUT and not trial.is_doubted
+    return {"trial": trial, "mismatch": trial.mismatch, "used": used}
 
 
 def _pair(review: dict[str, Any], trial: Trial) -> dict[str, Any]:

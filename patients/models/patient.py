@@ -106,7 +106,7 @@ class Patient(models.Model):
         return year - self.birth_date.year + (day - birthday(year)) / (birthday(year + 1) - birthday(year))
 
     def calibration(self) -> "Calibration | None":
-        """The one from all the pairs so far. An earlier day's recording may be measured with another."""
+        """The one from the latest pairs. An earlier day's recording may be measured with another."""
         return self.calibrations.filter(basis__isnull=False).order_by("pk").last()
 
 

@@ -42,10 +42,10 @@ class Calibration(Unchanging):
     patient = models.ForeignKey("Patient", models.PROTECT, related_name="calibrations")
     trials = models.ManyToManyField(Trial, related_name="calibrations")  # those it was learned from
     stored = models.JSONField(null=True)  # null when no pair could be used
-    reviews = models.JSONField()  # one for each pair, used or not
+    reviews = models.JSONField()  # one for each of the latest pairs, and a short one for an older mismatch
     warnings = models.JSONField()
     learned_from = models.JSONField(default=list)  # the pairs in use, each as it then was: see `patients.lineage`
-    basis = models.JSONField(null=True, default=list)  # every pair offered; null if it is only for an earlier day
+    basis = models.JSONField(null=True, default=list)  # of every pair offered; null if it is only for an earlier day
 
     def __str__(self) -> str:
         return f"Calibration {self.pk}"

@@ -69,6 +69,7 @@ class Trial(models.Model):
     calibration = models.ForeignKey("Calibration", models.SET_NULL, null=True, related_name="+")  # last tried on it
     calibration_check = models.JSONField(null=True)  # a later pair, as the calibration before it measured it
     mismatch = models.TextField(blank=True)
+    matching = models.JSONField(null=True)  # the worker's last verdict on the pair, and what it was judged among
     pair_use = models.CharField(max_length=10, choices=PairUse, default=PairUse.IF_MATCHING)
     retired_on = models.DateField(null=True)  # the patient had changed by then, so the pair serves only earlier days
     repeat_of = models.ForeignKey("self", models.SET_NULL, null=True, related_name="+")

@@ -12,7 +12,7 @@ from breathing.errors import Refusal
 from pft.cli.output import AsJson, print_json, print_table, progress
 
 commands = typer.Typer()
-_PARTS = ("analysis", "live", "monitoring", "limits", "records", "load", "workers", "idle")
+_PARTS = ("analysis", "live", "monitoring", "limits", "records", "load", "workers", "idle", "calibration")
 _VERDICTS = {True: "met", False: "MISSED", None: ""}
 
 
