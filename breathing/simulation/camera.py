@@ -1,30 +1,18 @@
-"""A depth camera in a furnished room, with its noise."""
+"""A depth camera in a furnished room."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import cv2
 import numpy as np
 
-from breathing.frames import Intrinsics
 from breathing.recordings.rig import Rig, Side
-from breathing.simulation.body import Body, Pose, ellipsoid
+from breathing.simulation.body import Body, Part, Pose, ellipsoid
+from breathing.simulation.sensor import Lens, Sensor
 
-
-@dataclass(frozen=True)
-class Lens:
-    width: int
-    height: int
-    focal_length_px: float
-    fps: float = 30.0
-
-    @property
-    def intrinsics(self) -> Intrinsics:
-        return Intrinsics(self.focal_length_px, self.focal_length_px, self.width / 2, self.height / 2)
-
-
-KINECT_V2 = Lens(512, 424, 365.0)
-SMALL_CAMERA = Lens(160, 144, 160.0)  # quick to simulate, for the demo and for tests
+Seat = Literal["chair", "stool", "wheelchair", "bed", "none"]
+_SCOUTED_POSES, _SCOUT_M = 24, 0.012
 
 
 @dataclass(frozen=True)
@@ -64,14 +52,15 @@ class Viewpoint(NamedTuple):
 class Room(NamedTuple):
     with_spirometer: bool
     wall_m: float = 1.3  # behind the hip
-    with_backrest: bool = True
+    seat: Seat = "chair"
     mounted: Viewpoint | None = None  # a rig's camera is fixed to the room, however the person sits
 
     @classmethod
     def of_rig(cls, rig: Rig, side: Side, distance_m: float, with_spirometer: bool, with_backrest: bool) -> Self:
         front = Viewpoint.in_front(Seating(distance_m + 0.1, 0, 0.38, 0, 0, 0))
         back = front.behind(rig)
-        return cls(with_spirometer, back.origin_m[2] + 0.3, with_backrest, front if side == "front" else back)
+        seat: Seat = "chair" if with_backrest else "stool"
+        return cls(with_spirometer, back.origin_m[2] + 0.3, seat, front if side == "front" else back)
 
     def depth_m(self, lens: Lens, viewpoint: Viewpoint) -> np.ndarray:
         viewpoint = self.mounted or viewpoint
@@ -86,57 +75,66 @@ def empty_room_m(side: Side, lens: Lens, rig: Rig, distance_m: float = 1.5) -> n
 
 
 class Scene:
-    def __init__(self, body: Body, lens: Lens, viewpoint: Viewpoint, room: Room, rng: np.random.Generator) -> None:
-        self._body = body
+    def __init__(self, body: Body, lens: Lens, viewpoint: Viewpoint, room: Room, dark_cloth: bool = False) -> None:
+        self._body, self._lens, self._viewpoint, self._room, self._dark_cloth = body, lens, viewpoint, room, dark_cloth
         self._origin = viewpoint.origin_m.astype(np.float32)
-        rays = viewpoint.rays(lens)
-        self._still_m = np.minimum(room.depth_m(lens, viewpoint), body.legs(self._origin, rays))
-        if room.with_spirometer:
-            self._still_m = np.minimum(self._still_m, _spirometer(self._origin, rays, body.mouth))
-        # Only the pixels that the trunk can reach are cast again for each frame.
-        x_m, y_m, _ = self._origin[:, None, None] + rays * (abs(self._origin[2]) - 0.1)
-        near_rows, near_columns = np.nonzero((np.abs(x_m) < 0.32) & (y_m < 0.0) & (y_m > -0.94))
-        self._near = np.s_[near_rows.min() : near_rows.max() + 1, near_columns.min() : near_columns.max() + 1]
-        self._rays = np.ascontiguousarray(rays[:, *self._near])
-        self._noise = rng.standard_normal(8 * rays[0].size, dtype=np.float32)
-        # Dark or shiny spots return a reading only now and then.
-        spots = cv2.resize(rng.standard_normal((40, 30), dtype=np.float32), self._rays.shape[:0:-1])
-        self._hole_above = np.full(rays[0].shape, 2.7, np.float32)
-        self._hole_above[self._near][spots > 1.7] = -0.3
 
-    def depth_mm(self, pose: Pose, rng: np.random.Generator) -> np.ndarray:
-        depth_m = self._still_m.copy()
-        near_m = np.minimum(depth_m[self._near], self._body.distances(self._origin, self._rays, pose))
-        # A pixel on an edge sees both sides of it, and reports something between them.
-        blurred_m = cv2.blur(near_m, (3, 3))
-        mixed = (np.abs(blurred_m - near_m) > 0.03) & (self._random(near_m.shape, rng) > 0.5)
-        depth_m[self._near] = np.where(mixed, blurred_m, near_m)
-        # About 1.5 mm at 1.5 m, as the thesis measured for a Kinect v2, and a little that all pixels share.
-        noise_mm = self._random(depth_m.shape, rng) * (0.8 + 0.3 * depth_m * depth_m)
-        noisy_mm = (1000 * depth_m + noise_mm + np.float32(rng.normal(0.5, 0.03))).astype(np.uint16)
-        return noisy_mm * (self._random(depth_m.shape, rng) < self._hole_above)
+    def film(self, poses: np.ndarray, shifts_mm: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """A frame in mm for each row of Pose values. `shifts_mm` is the camera's error in every depth of each."""
+        body, origin, rays = self._body, self._origin, self._viewpoint.rays(self._lens)
+        legs_m = body.legs(origin, rays, straight=self._room.seat in ("bed", "none"))
+        still_m = np.minimum(self._room.depth_m(self._lens, self._viewpoint), legs_m)
+        if self._room.with_spirometer:
+            still_m = np.minimum(still_m, _spirometer(origin, rays, body.mouth))
+        reached = [self._reached(part, rays, poses) for part in body.parts]
+        left, top, width, height = cv2.boundingRect(np.max(reached, axis=0))
+        near = np.s_[top : top + height, left : left + width]
+        casts = []
+        for part, mask in zip(body.parts, reached, strict=True):
+            if len(pixels := np.flatnonzero(mask[near])):
+                pixels = np.resize(pixels, (-(-len(pixels) // 256), 256))
+                casts.append((part, pixels, rays[:, *near].reshape(3, -1).take(pixels, axis=1)))
+        clothed = (reached[0] > 0) & (origin[1] + rays[1] * abs(origin[2]) > 0.8 * body.mouth[0])
+        sensor = Sensor(self._lens, still_m, near, clothed[near] & self._dark_cloth, rng)
+        for pose, shift_mm in zip(poses.tolist(), shifts_mm.tolist(), strict=True):
+            flat_m = still_m[near].flatten()
+            for part, pixels, own_rays in casts:
+                flat_m[pixels] = np.minimum(flat_m.take(pixels), part(origin, own_rays, Pose(*pose)))
+            yield sensor.read_mm(flat_m.reshape(height, width), shift_mm)
 
-    def _random(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-        """Normal noise, cut from a stock because drawing it afresh would cost more than the frame."""
-        start = rng.integers(len(self._noise) - shape[0] * shape[1])
-        return self._noise[start : start + shape[0] * shape[1]].reshape(shape)
+    def _reached(self, part: Part, rays: np.ndarray, poses: np.ndarray) -> np.ndarray:
+        """The pixels that a part can come to, from a coarse look at some poses and at every extreme."""
+        step = max(1, round(_SCOUT_M * self._lens.focal_length_px / abs(self._origin[2])))
+        coarse = np.ascontiguousarray(rays[:, ::step, ::step])
+        scouted = {*range(0, len(poses), 1 + len(poses) // _SCOUTED_POSES), *poses.argmin(0), *poses.argmax(0)}
+        hit = np.any([np.isfinite(part(self._origin, coarse, Pose(*poses[at].tolist()))) for at in scouted], axis=0)
+        grown = cv2.dilate(hit.astype(np.uint8), np.ones((4, 4), np.uint8))
+        return grown.repeat(step, axis=0).repeat(step, axis=1)[: rays.shape[1], : rays.shape[2]]
 
 
 def _furniture(origin: np.ndarray, rays: np.ndarray, room: Room) -> np.ndarray:
-    """Two walls, the floor, a cupboard and the back of the chair."""
+    """Two walls, the floor, a cupboard and the seat. Someone in bed lies along the picture, under the camera."""
 
     def panel(z_m: float, x_m: tuple[float, float], y_m: tuple[float, float]) -> np.ndarray:
         reach = (z_m - origin[2]) / rays[2]
         x, y, _ = origin[:, None, None] + rays * reach
         return np.where((reach > 0) & (x > x_m[0]) & (x < x_m[1]) & (y > y_m[0]) & (y < y_m[1]), reach, np.inf)
 
-    floor = (0.45 - origin[1]) / rays[1].clip(1e-3)
+    if room.seat == "bed":
+        pillow = ellipsoid(origin, rays, (0, -0.76, 0.12), (0.3, 0.2, 0.08))
+        return np.min([panel(0.7, (-99, 99), (-99, 99)), panel(0.1, (-0.45, 0.45), (-1, 1)), pillow], axis=0)
+    floor = ((0.9 if room.seat == "none" else 0.45) - origin[1]) / rays[1].clip(1e-3)
     panels = [
         panel(room.wall_m, (-99, 99), (-99, 99)),
         panel(min(-room.wall_m, origin[2] - 0.1), (-99, 99), (-99, 99)),
         panel(0.7, (0.55, 1.05), (-0.9, 0.45)),
-        panel(0.22, (-0.22, 0.22), (-0.42 * room.with_backrest, 0)),
     ]
+    if room.seat in ("chair", "wheelchair"):
+        panels.append(panel(0.22, (-0.22, 0.22), (-0.42, 0)))
+    for side in (-1, 1) if room.seat == "wheelchair" else ():
+        panels.append(ellipsoid(origin, rays, (0.27 * side, -0.2, -0.05), (0.03, 0.025, 0.22)))  # an armrest
+        panels.append(ellipsoid(origin, rays, (0.32 * side, 0.15, 0.05), (0.025, 0.3, 0.3)))  # a wheel
+        panels.append(ellipsoid(origin, rays, (0.23 * side, -0.25, 0.2), (0.018, 0.3, 0.018)))  # a handle's post
     return np.min([floor, *panels], axis=0).astype(np.float32)
 
 

@@ -13,7 +13,8 @@ from breathing.recordings.rig import Rig, Side
 from breathing.rig import Photo
 from breathing.rig.boards import SQUARE_M, SQUARES
 from breathing.rig.lens import NO_DISTORTION
-from breathing.simulation.camera import Lens, empty_room_m
+from breathing.simulation.camera import empty_room_m
+from breathing.simulation.sensor import Lens
 
 THICKNESS_MM = 5.0  # as in the thesis
 KINECT_DISTORTION = (0.09, -0.27, 0.0, 0.0, 0.095)  # of the size that a Kinect v2 reports

@@ -1,6 +1,7 @@
 """The air that one trial moves."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from breathing.simulation.person import Lungs
 from breathing.spirometry import Test
 
 RATE_HZ = 100
+Flaw = Literal["", "hesitation", "early stop", "extra breath", "not full"]
 
 
 @dataclass(frozen=True)
@@ -19,8 +21,12 @@ class Manoeuvre:
     def time_s(self) -> np.ndarray:
         return np.arange(len(self.air_l)) / RATE_HZ
 
+    @property
+    def empty_s(self) -> float:
+        return float(self.air_l.argmin() / RATE_HZ)
 
-def breathe(lungs: Lungs, test: Test, rng: np.random.Generator) -> Manoeuvre:
+
+def breathe(lungs: Lungs, test: Test, rng: np.random.Generator, flaw: Flaw = "") -> Manoeuvre:
     parts = [np.zeros(RATE_HZ // 2)]
 
     def move_to(level_l: float, seconds: float) -> None:
@@ -33,15 +39,24 @@ def breathe(lungs: Lungs, test: Test, rng: np.random.Generator) -> Manoeuvre:
         move_to(lungs.tidal_l * rng.normal(0, 0.03), 0.58 * breath_s)
     capacity_l = lungs.capacity_l * rng.normal(1, 0.015)
     full_l = capacity_l * (1 - lungs.reserve_share)
-    move_to(full_l, rng.uniform(1.3, 1.9) if test == "fvc" else rng.uniform(2.4, 3.2))
-    move_to(full_l, rng.uniform(0.3, 0.6))
+    top_l = full_l - (flaw == "not full") * 0.2 * capacity_l
+    move_to(top_l, rng.uniform(1.3, 1.9) if test == "fvc" else rng.uniform(2.4, 3.2))
+    move_to(top_l, rng.uniform(0.3, 0.6))
+    if flaw == "hesitation":
+        move_to(top_l := top_l - rng.uniform(0.1, 0.16) * capacity_l, rng.uniform(0.6, 1.0))
     effort_start = sum(map(len, parts))
     if test == "fvc":
-        parts.append(full_l - capacity_l * _blow(lungs, rng))
+        exhaled = _blow(lungs, rng)
+        if flaw == "early stop":
+            exhaled = exhaled[: round(rng.uniform(1.3, 2.2) * RATE_HZ)]
+        if flaw == "extra breath":
+            since_s = np.arange(len(exhaled)) / RATE_HZ - rng.uniform(1.8, 2.4)
+            exhaled = exhaled - rng.uniform(0.16, 0.22) * np.exp(-((since_s / 0.35) ** 2))
+        parts.append(top_l - (top_l - full_l + capacity_l) * exhaled)
     else:
         move_to(full_l - capacity_l, rng.uniform(4, 6))
-    move_to(full_l - capacity_l, 1.1)
-    move_to(0.8 * lungs.tidal_l, 1.4)
+    move_to(parts[-1][-1], 0.1 if flaw == "early stop" else 1.1)
+    move_to(full_l if flaw == "not full" else 0.8 * lungs.tidal_l, 1.4)
     move_to(0, 1.4)
     return Manoeuvre(np.concatenate(parts), effort_start)
 

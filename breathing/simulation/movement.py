@@ -20,8 +20,7 @@ def poses(
     since_s = np.clip(manoeuvre.time_s - (start - 1) / RATE_HZ, 0, None)
 
     def wander(seconds: float) -> np.ndarray:
-        values = gaussian_filter1d(rng.standard_normal(len(air_l)), seconds * RATE_HZ, mode="wrap")
-        return (values - values[0]) / values.std()
+        return _wander(len(air_l), seconds, rng)
 
     def surge(peak_s: float) -> np.ndarray:
         return forced * (since_s / peak_s) ** 2 * np.exp(2 - 2 * since_s / peak_s)
@@ -52,7 +51,37 @@ def poses(
             habit.emptying * gaussian_filter1d(emptying, rng.uniform(0.1, 0.4) * RATE_HZ),
         )
         columns[name] = movement * (rng.normal(1, [0.8, 0.45, 0.45, 0.45, 0.45]) @ stages + habit.sway * wander(1.5))
-    return np.column_stack([columns[name] for name in Pose._fields])
+    return pose_columns(**columns)
+
+
+def bowing(manoeuvre: Manoeuvre, bow_rad: float, rng: np.random.Generator) -> np.ndarray:
+    """Pose values to add for a bow, from the hip and in the spine, that lasts as long as the breath out."""
+    since_s = manoeuvre.time_s - manoeuvre.effort_start / RATE_HZ
+    down = ease((since_s - rng.uniform(0, 0.2)) / rng.uniform(0.6, 2.0))
+    bowed_rad = bow_rad * down * (1 - ease((manoeuvre.time_s - manoeuvre.empty_s - 1.1) / 1.5))
+    lean_rad = rng.uniform(0.3, 0.7) * bowed_rad
+    # The hands stay on the thighs, and hold the elbows back.
+    return pose_columns(lean_rad=lean_rad, curl_rad=bowed_rad - lean_rad, elbows_m=-rng.uniform(0, 0.15) * lean_rad)
+
+
+def fidgeting(manoeuvre: Manoeuvre, reach_m: float, rng: np.random.Generator) -> np.ndarray:
+    """Pose values to add for elbows that brace with the effort and wander besides."""
+    braced = ease((manoeuvre.time_s - manoeuvre.effort_start / RATE_HZ) / rng.uniform(0.3, 1.5))
+    forward, out = (rng.choice([-1, 1]) * braced + 0.3 * _wander(len(braced), 1, rng) for _ in range(2))
+    return pose_columns(elbows_m=reach_m * forward, elbows_out_m=0.5 * reach_m * out)
+
+
+def ease(share: np.ndarray) -> np.ndarray:
+    return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
+
+
+def pose_columns(**values: np.ndarray) -> np.ndarray:
+    return np.column_stack([values.get(name, 0 * next(iter(values.values()))) for name in Pose._fields])
+
+
+def _wander(samples: int, seconds: float, rng: np.random.Generator) -> np.ndarray:
+    values = gaussian_filter1d(rng.standard_normal(samples), seconds * RATE_HZ, mode="wrap")
+    return (values - values[0]) / values.std()
 
 
 def squeezed_l(lungs: Lungs, air_l: np.ndarray, since_s: np.ndarray, effort: float) -> np.ndarray:

@@ -51,6 +51,9 @@ class Habit:
     emptying: float
     sway: float
 
+    def scaled(self, factor: float) -> Self:
+        return type(self)(*(factor * value for value in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class SimulatedPerson:
