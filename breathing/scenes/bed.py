@@ -7,8 +7,10 @@ import cv2
 import numpy as np
 
 from breathing.frames import Frame, Intrinsics, Recording
-from breathing.scenes.breath import Breathing, Spans, ease, frame_times_s
-from breathing.scenes.grain import Grain, blotches
+from breathing.scenes.breath import Breathing, Spans, frame_times_s
+from breathing.scenes.grain import Grain
+from breathing.simulation.movement import ease
+from breathing.simulation.sensor import blotches
 
 TURN_S = 5.0
 _TEXEL_M, _ROOM_M = 0.01, 1.5  # the plan reaches this far from the middle of the bed

@@ -53,10 +53,6 @@ def wander(rng: np.random.Generator, time_s: np.ndarray, low_hz: float, high_hz:
     return sum((np.sin(2 * np.pi * hz * time_s + phase) for hz, phase in tones), 0 * time_s) / np.sqrt(6)
 
 
-def ease(share: np.ndarray) -> np.ndarray:
-    return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
-
-
 def frame_times_s(rng: np.random.Generator, duration_s: float, fps: float) -> np.ndarray:
     """One frame in a hundred is dropped."""
     time_s = np.arange(0, duration_s, 1 / fps)

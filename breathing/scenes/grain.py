@@ -1,13 +1,8 @@
-"""Random fields: folds of cloth, and a sensor's noise."""
+"""The noise of a camera that watches a bed or a shirt."""
 
-import cv2
 import numpy as np
 
-
-def blotches(rng: np.random.Generator, shape: tuple[int, ...], size_px: float) -> np.ndarray:
-    """Smooth on this scale, with a standard deviation of one."""
-    field = cv2.GaussianBlur(rng.standard_normal(shape, np.float32), (0, 0), size_px)
-    return field / field.std()
+from breathing.simulation.sensor import blotches
 
 
 class Grain:

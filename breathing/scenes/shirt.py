@@ -10,7 +10,8 @@ import numpy as np
 
 from breathing.monitoring.video import SIMULATED_MARK, Picture
 from breathing.scenes.breath import Breathing, Spans, wander
-from breathing.scenes.grain import Grain, blotches
+from breathing.scenes.grain import Grain
+from breathing.simulation.sensor import blotches
 
 _VIEW_M = 0.9  # the picture's height at the person, from 1.5 m
 _CODECS = {

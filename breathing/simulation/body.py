@@ -63,7 +63,7 @@ class Body:
         half_width, front, back = (
             gaussian_filter(np.interp(level, _OUTLINE[:, 0], column), 3, mode="nearest") for column in _OUTLINE.T[1:]
         )
-        breadth = np.interp(level, [0.54, 0.58], [build.breadth, 1.0])
+        breadth = np.interp(level, [0.54, 0.58], [build.breadth, self._limb**-0.7])  # a child's head is large
         self._half_width_m = build.size * half_width * breadth
         self._front_m = build.size * front + build.belly_m * _bump(level, 0.16, 0.11)
         self._back_m = build.size * back
@@ -143,7 +143,9 @@ class Body:
             position = (oy + reach * dy) * -per_m
             if pose.curl_rad:  # each slice tips about its own middle, which moves no air
                 index = position.astype(np.intp)
-                position += tipped.take(index, mode="clip") * (slices[2].take(index, mode="clip") - oz - reach * dz) * per_m
+                position += (
+                    tipped.take(index, mode="clip") * (slices[2].take(index, mode="clip") - oz - reach * dz) * per_m
+                )
             index = position.astype(np.intp)
             at = [values.take(index, mode="clip") for values in slices[: 3 + last]]
             if last:
@@ -196,8 +198,8 @@ class Body:
         for side in (-1, 1):
             x_m = side * size
             if straight:
-                leg = [((0.09 * x_m, 0.25 * size, 0), (0.09 * thick, 0.55 * size, 0.095 * thick))]
-                forearm = (side * (self._shoulder_m + 0.02), -0.03 * size, 0), (0.04 * thick, 0.2 * size, 0.04)
+                leg = [((0.09 * x_m, 0.25 * size, 0.0), (0.09 * thick, 0.55 * size, 0.095 * thick))]
+                forearm = (side * (self._shoulder_m + 0.02), -0.03 * size, 0.0), (0.04 * thick, 0.2 * size, 0.04)
             else:
                 leg = [
                     ((0.1 * x_m, -0.03, -0.2 * size), (0.085 * thick, 0.08 * thick, 0.27 * size)),

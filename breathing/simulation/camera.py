@@ -96,10 +96,10 @@ class Scene:
                 casts.append((part, pixels, rays[:, *near].reshape(3, -1).take(pixels, axis=1)))
         clothed = (reached[0] > 0) & (origin[1] + rays[1] * abs(origin[2]) > 0.8 * body.mouth[0])
         sensor = Sensor(self._lens, still_m, near, clothed[near] & self._dark_cloth, rng)
-        for pose, shift_mm in zip(poses.tolist(), shifts_mm.tolist(), strict=True):
-            flat_m = still_m[near].flatten()
+        for values, shift_mm in zip(poses, map(float, shifts_mm), strict=True):
+            flat_m, pose = still_m[near].flatten(), Pose(*values.tolist())
             for part, pixels, own_rays in casts:
-                flat_m[pixels] = np.minimum(flat_m.take(pixels), part(origin, own_rays, Pose(*pose)))
+                flat_m[pixels] = np.minimum(flat_m.take(pixels), part(origin, own_rays, pose))
             yield sensor.read_mm(flat_m.reshape(height, width), shift_mm)
 
     def _reached(self, part: Part, rays: np.ndarray, poses: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from breathing.errors import Refusal
 from breathing.simulation.blows import RealBlow
 from breathing.simulation.cohort import Role, before_and_after
 from breathing.simulation.manoeuvre import Flaw
@@ -36,6 +37,10 @@ def _with_ribs(person: SimulatedPerson, more: float) -> SimulatedPerson:
     build = person.build
     quiet, deep = np.clip([build.quiet_rib_share + more, build.deep_rib_share + more], 0.15, 1.05).tolist()
     return replace(person, build=replace(build, quiet_rib_share=quiet, deep_rib_share=deep))
+
+
+def _one_ratio(person: SimulatedPerson) -> SimulatedPerson:
+    return replace(person, build=replace(person.build, deep_rib_share=person.build.quiet_rib_share))
 
 
 def _lying(person: SimulatedPerson) -> SimulatedPerson:
@@ -72,6 +77,9 @@ class Condition:
     lens: Lens = KINECT_V2
     distance_m: float = 1.5
 
+    def after_calibration(self, person: SimulatedPerson, rng: np.random.Generator) -> tuple[SimulatedPerson, Hardships]:
+        return self.person_later(self.person(person)), self.later(replace(self.always, hand_held=False), rng)
+
 
 def _flawed(usual: Hardships, rng: np.random.Generator) -> Hardships:
     return replace(usual, flaw=get_args(Flaw)[rng.integers(1, len(get_args(Flaw)))])
@@ -92,6 +100,11 @@ CONDITIONS = {
     "rib-share": Condition(
         "The ribs take a quarter more, or less, of the breath",
         person_later=lambda person: _with_ribs(person, -0.25 if person.build.deep_rib_share > 0.8 else 0.25),
+    ),
+    "one-ratio": Condition(
+        "Ribs and abdomen keep one ratio in the pairs, and then the ribs take a quarter more",
+        person=_one_ratio,
+        person_later=lambda person: _with_ribs(person, 0.25),
     ),
     "compression": Condition("The pressure of the blow is halved or doubled", person_later=_other_pressure),
     "severe-copd": Condition("Severe COPD since the calibration", person_later=_severe_copd),
@@ -133,10 +146,17 @@ def plans(seed: int, name: str, blows: Sequence[RealBlow] = ()) -> list[Plan]:
     """Three paired blows, then one with the same lungs and one with changed lungs."""
     condition, rng = CONDITIONS[name], np.random.default_rng([seed, 8])
     before, after, changed = before_and_after(seed, blows)
-    before, after = condition.person(before), condition.person(after)
-    view, unheld = (condition.lens, condition.distance_m), replace(condition.always, hand_held=False)
-    later: list[tuple[Role, SimulatedPerson]] = [("unchanged", before), (changed, after)]
-    return [Plan("paired", number, before, *view, condition.always) for number in range(_PAIRS)] + [
-        Plan(role, 5 + 2 * index, condition.person_later(person), *view, condition.later(unheld, rng))
-        for index, (role, person) in enumerate(later)
-    ]
+    view = condition.lens, condition.distance_m
+    planned = [Plan("paired", number, condition.person(before), *view, condition.always) for number in range(_PAIRS)]
+    later: list[tuple[Role, int, SimulatedPerson]] = [("unchanged", 5, before), (changed, 7, after)]
+    for role, number, lungs in later:
+        person, hardships = condition.after_calibration(lungs, rng)
+        planned.append(Plan(role, number, person, *view, hardships))
+    return planned
+
+
+def named(names: Sequence[str]) -> list[str]:
+    """These conditions, or every one for "all"."""
+    if unknown := [name for name in names if name not in ("all", *CONDITIONS)]:
+        raise Refusal(f"There is no condition “{unknown[0]}”. Choose from {', '.join(CONDITIONS)}.")
+    return [name for name in CONDITIONS if name in names or "all" in names]

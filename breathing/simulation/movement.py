@@ -29,16 +29,20 @@ def poses(
     quiet_l = lungs.tidal_l * np.tanh(trunk_l / lungs.tidal_l)
     deep_l = trunk_l - quiet_l
     # The abdomen does more of the emptying than of the filling, and leads the ribs in a blast.
-    rib_l = (
-        (build.quiet_rib_share + rng.normal(0, 0.05)) * quiet_l
-        + (build.deep_rib_share + rng.normal(0, 0.05)) * deep_l.clip(0)
-        + (build.deep_rib_share - 0.15 + rng.normal(0, 0.06)) * deep_l.clip(None, 0)
+    varied = (
+        build.quiet_rib_share != build.deep_rib_share
+    )  # or else they keep one ratio, and a calibration sees no other
+    rib_l = build.quiet_rib_share * quiet_l + build.deep_rib_share * deep_l
+    rib_l += varied * (
+        rng.normal(0, 0.05) * quiet_l
+        + rng.normal(0, 0.05) * deep_l.clip(0)
+        + rng.normal(-0.15, 0.06) * deep_l.clip(None, 0)
         + lungs.capacity_l * (rng.normal(0.03, 0.02) * surge(0.35) + 0.006 * wander(2))
     )
     columns = {
         "rib_l": rib_l,
         "abdomen_l": trunk_l - rib_l,
-        "upper_l": rng.normal(0.08, 0.05) * deep_l.clip(0),
+        "upper_l": varied * rng.normal(0.08, 0.05) * deep_l.clip(0),
         "flutter": build.looseness * (0.3 * wander(1) + surge(0.25) * np.sin(rng.uniform(15, 25) * since_s)),
     }
     filling, emptying = (deep_l / deep_l.max()).clip(0), (air_l / air_l.min()).clip(0) ** 2

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import cv2
 import numpy as np
@@ -30,6 +31,11 @@ class Lens:
     def intrinsics(self) -> Intrinsics:
         return Intrinsics(self.focal_length_px, self.focal_length_px, self.width / 2, self.height / 2)
 
+    def noise_mm(self, depth_m: Any) -> Any:
+        """Of a pixel. By time of flight it is about 1.5 mm at 1.5 m, as the thesis measured for a Kinect v2."""
+        fixed_mm, growing_mm = (0, _STEREO_MM_AT_1_M) if self.stereo else (0.8, 0.3)
+        return self.noise_scale * fixed_mm + self.noise_scale * growing_mm * depth_m * depth_m
+
 
 KINECT_V2 = Lens(512, 424, 365.0)
 REALSENSE = Lens(848, 480, 425.0, stereo=True)
@@ -38,7 +44,7 @@ SMALL_CAMERA = Lens(160, 144, 160.0)  # quick to simulate, for the demo and for 
 
 def blotches(rng: np.random.Generator, shape: tuple[int, ...], size_px: float) -> np.ndarray:
     """Smooth on this scale, with a standard deviation of one."""
-    field = rng.standard_normal(shape, np.float32)
+    field: np.ndarray = rng.standard_normal(shape, np.float32)
     field = cv2.GaussianBlur(field, (0, 0), size_px) if size_px else field
     return field / field.std()
 
@@ -62,7 +68,7 @@ class Sensor:
         self._roughness = 1 + dark.astype(np.float32)
         self._waves = self._lingering = _WAVES * self._random(dark.shape, _BLOB_PX)
         self._dither = rng.random(still_m.shape, np.float32)
-        room_mm, noise_mm = 1000 * np.minimum(still_m, 60) + 0.5, self._noise_mm(np.minimum(still_m, 10))
+        room_mm, noise_mm = 1000 * np.minimum(still_m, 60) + 0.5, lens.noise_mm(np.minimum(still_m, 10))
         self._rooms = [
             (room_mm + noise_mm * self._random(still_m.shape, _BLOB_PX * lens.stereo)).astype(np.uint16)
             * (self._random(still_m.shape) < 2.7)
@@ -84,19 +90,18 @@ class Sensor:
             noise = self._random(near_m.shape)
         # A pixel on an edge sees both sides of it, and reports something between them.
         blurred_m = cv2.blur(near_m, (3, 3))
-        near_m = np.where((cv2.absdiff(blurred_m, near_m) > 0.03) & (self._random(near_m.shape) > 0.5), blurred_m, near_m)
+        near_m = np.where(
+            (cv2.absdiff(blurred_m, near_m) > 0.03) & (self._random(near_m.shape) > 0.5), blurred_m, near_m
+        )
         shared_mm = np.float32(self._rng.normal(0.5, 0.03))
-        noisy_mm = 1000 * near_m + noise * self._roughness * self._noise_mm(near_m) + shared_mm
+        noisy_mm = 1000 * near_m + noise * self._roughness * self._lens.noise_mm(near_m) + shared_mm
         frame[self._near] = noisy_mm.astype(np.uint16) * seen
         if shift_mm:
             whole_mm = int(np.floor(shift_mm))
-            frame = (frame.view(np.int16) + whole_mm + (self._dither < shift_mm - whole_mm)).view(np.uint16) * (frame > 0)
+            frame = (frame.view(np.int16) + whole_mm + (self._dither < shift_mm - whole_mm)).view(np.uint16) * (
+                frame > 0
+            )
         return frame
-
-    def _noise_mm(self, depth_m: np.ndarray) -> np.ndarray:
-        """By time of flight it is about 1.5 mm at 1.5 m, as the thesis measured for a Kinect v2."""
-        fixed_mm, growing_mm = (0, _STEREO_MM_AT_1_M) if self._lens.stereo else (0.8, 0.3)
-        return self._lens.noise_scale * fixed_mm + self._lens.noise_scale * growing_mm * depth_m * depth_m
 
     def _random(self, shape: tuple[int, ...], size_px: float = 0) -> np.ndarray:
         top, left = self._rng.integers(1000, size=2)
