@@ -78,6 +78,7 @@ class Recording:
     utc: Clock | None = None  # from the frames' times to seconds since midnight, where the recorder kept both
     duration_s: float | None = None  # where the file tells it before its frames are read
     mirrored: bool = False  # the patient's left is on the picture's left
+    own_clock: bool | None = None  # whether the times are the camera's and not a computer's; known after a frame
 
 
 def check_frame_size(width: int, height: int) -> None:

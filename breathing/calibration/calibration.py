@@ -12,7 +12,8 @@ from breathing.calibration.methods.trust import Trust
 from breathing.calibration.posture import Posture
 from breathing.errors import Refusal
 
-_FORMAT, _VERSION = "pft-calibration", 2
+_FORMAT, _VERSION = "pft-calibration", 3
+_OLDEST_VERSION = 2  # the same, without what has a default
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Calibration:
         values = dict(stored)
         if values.pop("format") != _FORMAT:
             raise ValueError("not a calibration")
-        if (version := values.pop("version")) < _VERSION:
+        if (version := values.pop("version")) < _OLDEST_VERSION:
             raise Refusal("This calibration was made by an older version of the program. Calibrate again.")
         if version > _VERSION or values["method"] not in METHODS:
             raise Refusal("This calibration was made by a newer version of the program. Upgrade to use it.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from breathing.calibration.calibration import Calibration
-from breathing.calibration.effort import MOVED_TOO_MUCH
+from breathing.calibration.causes import MOVED_TOO_MUCH
 from breathing.calibration.measuring import estimate
 from breathing.calibration.methods import METHODS, check_method
 from breathing.calibration.pairing import Pair, with_outliers_marked, with_repeats_marked
@@ -144,7 +144,8 @@ def _choice(pairs: Sequence[Pair], held_out: dict[str, dict[str, Measurement]]) 
         return fmean(errors + [_REFUSED_ERROR_L] * (len(pairs) - len(held_out[name])))
 
     best = min(held_out, key=error_l)
-    clearly = len(pairs) >= 3 and error_l(best) < min(error_l(_USUAL) / 2, error_l(_USUAL) - _CLEAR_GAIN_L)
+    luck_l = _CLEAR_GAIN_L + 2 * fmean(pair.effort.noise_mm / pair.mm_per_litre for pair in pairs)
+    clearly = len(pairs) >= 3 and error_l(best) < min(error_l(_USUAL) / 2, error_l(_USUAL) - luck_l)
     return best if clearly else _USUAL
 
 

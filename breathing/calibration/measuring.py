@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from breathing.calibration.calibration import Calibration
-from breathing.calibration.effort import MOVED_TOO_MUCH, SIT_STILL, Effort
-from breathing.calibration.intervals import intervals_for
+from breathing.calibration.causes import MOST_LEAN_MM, MOVED_TOO_MUCH, SIT_STILL, too_noisy
+from breathing.calibration.effort import Effort
+from breathing.calibration.intervals import Doubts, intervals_for
 from breathing.calibration.methods import METHODS
+from breathing.calibration.methods.trust import Volume
 from breathing.calibration.posture import posture_of, seating_changes
+from breathing.calibration.recognising import RECORD_WHOLE, follows_quiet_breaths
 from breathing.calibration.resampling import STEP_S
 from breathing.errors import Refusal
+from breathing.fitted import FITTED
 from breathing.spirometry import Measurement, measure_curve
 from breathing.spirometry.curve import low_pass
 from breathing.spirometry.forced import fades_like_a_blow, is_forced
@@ -21,18 +25,29 @@ _FRONT_ALONE = (
     "The calibration is for two cameras, and this trial has only the front's view, so its intervals are wider. "
     "Record with both for the best result."
 )
-_WARN_DOUBT = 0.04  # of the breath
-_MAX_LEAN_MM = {1: 90.0, 2: 140.0}  # by cameras; beyond it, the patches are no longer on the same skin
+_NEW_PATTERN = (
+    "The ribs and the abdomen shared this breath otherwise than at calibration, so the intervals are wider. Check "
+    "the clothes and the posture, and add a paired trial if the patient's breathing has changed."
+)
+_HARDER_SQUEEZE = (
+    "The airways are narrow, and the trunk shrank more at the blast than the air that left it, so FEV1 is uncertain. "
+    "Check it with a paired trial."
+)
+_WARN_DOUBT, _WARN_COMPRESSION = 0.04, 0.08  # of the breath, and of FEV1
+_LEAST_UNANNOUNCED = 0.5  # of the calibration's breaths, for one with no quiet breaths before it
 
 
 def estimate(method: str, model: dict[str, Any], effort: Effort) -> Measurement:
     """The method's own answer, with no judgement of how far to trust it."""
-    curve, keypoints = METHODS[method].volume_curve(model, effort)
-    # The effort is known to hold a blow. If this curve does not, movement has hidden it.
-    blow = (keypoints.full, keypoints.empty)
+    return _measurement(method, METHODS[method].volume_curve(model, effort), effort)
+
+
+def _measurement(method: str, volume: Volume, effort: Effort, doubt_l: float = 0.0) -> Measurement:
+    # The effort is known to hold a blow. If this curve does not, movement or noise has hidden it.
+    curve, blow = volume.curve, (volume.keypoints.full, volume.keypoints.empty)
     if effort.test == "fvc" and not (is_forced(curve, blow) or fades_like_a_blow(curve, blow)):
-        raise Refusal(MOVED_TOO_MUCH)
-    return replace(measure_curve(curve, effort.test, keypoints, source="camera"), method=method)
+        raise Refusal(too_noisy(effort.traces) if effort.noise_mm > 0.02 * effort.lean_mm else MOVED_TOO_MUCH)
+    return replace(measure_curve(curve, effort.test, volume.keypoints, "camera", doubt_l), method=method)
 
 
 def on_shared_cameras(effort: Effort, calibration: Calibration) -> tuple[Effort, Calibration]:
@@ -49,18 +64,22 @@ def on_shared_cameras(effort: Effort, calibration: Calibration) -> tuple[Effort,
 
 def measure_effort(effort: Effort, calibration: Calibration) -> Measurement:
     effort, calibration = on_shared_cameras(effort, calibration)
-    measurement = estimate(calibration.method, calibration.model, effort)
-    warnings = effort.warnings + measurement.warnings + seating_changes(posture_of(effort), calibration.postures)
-    movement_l = movement_doubt_l(effort, calibration, measurement)
-    if (
-        movement_l > calibration.trust.most_doubt * measurement.capacity_l
-        or effort.lean_mm > _MAX_LEAN_MM[effort.cameras]
-    ):
+    volume = METHODS[calibration.method].volume_curve(calibration.model, effort)
+    doubts, capacity_l = doubts_of(effort, calibration, volume), volume.keypoints.capacity(volume.curve)
+    if doubts.movement_l > calibration.trust.most_doubt * capacity_l or effort.lean_mm > MOST_LEAN_MM[effort.cameras]:
         raise Refusal(MOVED_TOO_MUCH)
-    if movement_l > _WARN_DOUBT * measurement.capacity_l:
-        warnings.append(
-            f"The patient leaned or moved, which may have shifted the volumes by {2 * movement_l:.1f} L. {SIT_STILL}"
-        )
+    usual_l = calibration.model.get("capacity_l", 0)
+    if capacity_l < _LEAST_UNANNOUNCED * usual_l and not follows_quiet_breaths(effort.chest_mm, effort.keypoints):
+        raise Refusal(f"This breath is far smaller than at calibration, and may be a quiet one. {RECORD_WHOLE}")
+    measurement = _measurement(calibration.method, volume, effort, doubts.grading_l)
+    warnings = effort.warnings + measurement.warnings + seating_changes(posture_of(effort), calibration.postures)
+    if doubts.movement_l > _WARN_DOUBT * capacity_l:
+        shift = f"{2 * doubts.movement_l:.1f} L"
+        warnings.append(f"The patient leaned or moved, which may have shifted the volumes by {shift}. {SIT_STILL}")
+    elif doubts.pattern_l > _WARN_DOUBT * capacity_l:
+        warnings.append(_NEW_PATTERN)
+    if doubts.compression_l > _WARN_COMPRESSION * (measurement.measures.get("fev1") or math.inf):
+        warnings.append(_HARDER_SQUEEZE)
     if len(calibration.postures) < 2:
         warnings.append("The calibration rests on one pair, so its error is unknown. Add two more paired trials.")
     elif not any(posture.test == effort.test for posture in calibration.postures):
@@ -68,19 +87,21 @@ def measure_effort(effort: Effort, calibration: Calibration) -> Measurement:
     return replace(
         measurement,
         warnings=warnings,
-        intervals=intervals_for(measurement, calibration, movement_l),
+        intervals=intervals_for(measurement, calibration, doubts),
         simulated=effort.traces.simulated or calibration.simulated,
     )
 
 
-def movement_doubt_l(effort: Effort, calibration: Calibration, measurement: Measurement) -> float:
-    """The standard error that this trial's movement adds to a volume.
-
-    It grows with the travel of the shoulders, and with the gap between the method's curve and the plain swelling.
-    """
-    assert measurement.curve
+def doubts_of(effort: Effort, calibration: Calibration, volume: Volume) -> Doubts:
+    """Movement counts by the travel of the shoulders, and by the gap between the curve and the plain swelling."""
+    litres_per_mm, trust = calibration.litres_per_mm, calibration.trust
     during = slice(effort.keypoints.first, effort.keypoints.last + 1)
-    gap_l = measurement.curve.exhaled_l - calibration.litres_per_mm * effort.chest_mm.exhaled_l
-    lean_l = effort.lean_mm * calibration.litres_per_mm
-    trust = calibration.trust
-    return math.hypot(trust.lean_share * lean_l, trust.gap_share * float(np.ptp(low_pass(gap_l, STEP_S, 1)[during])))
+    gap_l = low_pass(volume.curve.exhaled_l - litres_per_mm * effort.chest_mm.exhaled_l, STEP_S, 1)[during]
+    noise_l = effort.noise_mm * litres_per_mm
+    unexplained_l = math.sqrt(max(np.ptp(gap_l) ** 2 - (4 * noise_l) ** 2, 0))
+    return Doubts(
+        movement_l=math.hypot(trust.lean_share * effort.lean_mm * litres_per_mm, trust.gap_share * unexplained_l),
+        pattern_l=FITTED["doubts"]["novelty"] * trust.volume_scale * volume.novelty,
+        noise_l=noise_l,
+        compression_l=volume.compression_doubt_l,
+    )

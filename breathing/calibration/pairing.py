@@ -17,8 +17,8 @@ from breathing.spirometry.forced import time_at_share
 from breathing.spirometry.keypoints import change, large_limbs
 
 _CHECK_FILES = "Check that the recording and the reading are of the same breath and the same patient."
-# Chest movement for a litre. People lie near the middle; only a wrong value or unit reaches the ends.
-_MM_PER_LITRE = (1.0, 40.0)
+_GEOMETRIC_RATIO = (0.3, 3.0)  # of the trunk's own volume to the spirometer's. People lie from 0.7 to 1.3.
+_NOISE_ALLOWED = 1.5  # standard errors of the camera's level, before a difference counts
 _Kept = TypeVar("_Kept")
 
 
@@ -66,6 +66,16 @@ class Pair:
     @property
     def mm_per_litre(self) -> float:
         return self.effort.keypoints.capacity(self.effort.chest_mm) / self.reference.capacity_l
+
+    @cached_property
+    def plain_mm_per_litre(self) -> float:
+        """By the patches' mean, which leaning sways but the pattern of the breath does not."""
+        effort, surface = self.effort, self.effort.surface
+        moments_s = effort.chest_mm.time_s[[effort.keypoints.full, effort.keypoints.empty]]
+        return (
+            float(surface.change_mm(effort.traces.time_s, *moments_s) @ surface.even_weights)
+            / self.reference.capacity_l
+        )
 
     def reference_l(self) -> np.ndarray:
         """The spirometer's volume at each of the camera curve's times; NaN where it was not running."""
@@ -121,8 +131,9 @@ def make_pair(label: str, effort: Effort, readings: Sequence[Measurement]) -> Pa
             f"({pair.reference.capacity_l:.2f} L) fits the recording best: check that it is the one recorded."
         )
         pair = replace(pair, reference=replace(pair.reference, warnings=pair.reference.warnings + doubts))
-    if not _MM_PER_LITRE[0] < pair.mm_per_litre < _MM_PER_LITRE[1]:
-        mismatch = f"The chest moved {pair.mm_per_litre:.1f} mm for each litre, which no chest does. {_CHECK_FILES}"
+    misfit = float(np.sqrt(max(misfit**2 - (_NOISE_ALLOWED * effort.noise_share) ** 2, 0)))
+    if not _GEOMETRIC_RATIO[0] < effort.geometric_l / pair.reference.capacity_l < _GEOMETRIC_RATIO[1]:
+        mismatch = f"The chest moved {pair.mm_per_litre:.1f} mm a litre, which none of this size does. {_CHECK_FILES}"
     elif quiet_correlation < 0.6:
         mismatch = f"The quiet breaths of the camera and the spirometer do not keep time. {_CHECK_FILES}"
     elif misfit > 0.11:
@@ -174,6 +185,8 @@ def _refined(pair: Pair) -> tuple[Pair, float]:
     if quiet is None or pair.delay_s is None:
         return pair, 1.0
     _, camera, reference = quiet
+    if reference.std() * pair.mm_per_litre < 2 * _NOISE_ALLOWED * pair.effort.noise_mm:
+        return pair, 1.0  # they are too faint to time
     reach = round((0.25 if pair.effort.test == "fvc" else 0.6) / STEP_S)
     lags = np.arange(-reach, reach + 1)
     scores = [np.corrcoef(camera[reach:-reach], np.roll(reference, -lag)[reach:-reach])[0, 1] for lag in lags]
@@ -194,15 +207,22 @@ def with_outliers_marked(pairs: Sequence[Pair]) -> list[Pair]:
     """One patient's pairs move about the same for a litre. One that does not has the wrong reading."""
     marked = []
     for pair in pairs:
-        others = [other.mm_per_litre for other in pairs if other is not pair and not other.mismatch]
+        sound = [other for other in pairs if other is not pair and not other.mismatch]
+        others = [other.mm_per_litre for other in sound]
         ratios = pair.mm_per_litre / np.array(others)
-        if not pair.mismatch and others and (np.abs(np.log(ratios)) > np.log(1.2)).all():
+        if (
+            not pair.mismatch
+            and others
+            and (np.abs(np.log(ratios)) > np.hypot(np.log(1.2), 4 * pair.effort.noise_share)).all()
+        ):
             off = float(np.median(ratios)) - 1
             words = (
                 f"The chest moved {abs(off):.0%} {'more' if off > 0 else 'less'} for each litre than in the other "
                 f"pair{'s' * (len(others) > 1)}. {_CHECK_FILES}"
             )
             others_agree = len(others) > 1 and np.ptp(np.log(others)) < np.abs(np.log(ratios)).min()
-            pair = replace(pair, mismatch=words) if others_agree else replace(pair, doubts=[*pair.doubts, words])
+            plainly_off = pair.plain_mm_per_litre / np.median([other.plain_mm_per_litre for other in sound]) - 1
+            sure = others_agree and plainly_off / off > 0.5
+            pair = replace(pair, mismatch=words) if sure else replace(pair, doubts=[*pair.doubts, words])
         marked.append(pair)
     return marked

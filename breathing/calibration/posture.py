@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from breathing.calibration.effort import Effort
+from breathing.chest.seating import Seat, seat_changes, seat_of
 from breathing.spirometry import Test
 from breathing.traces.joining import trunk_thickness_m
 
@@ -20,6 +21,7 @@ class Posture:
     turn_deg: float
     lean_mm: float
     thickness_m: float | None = None  # of the trunk, where two cameras saw it
+    seat_recline_deg: float | None = None  # as the preview measures it; version 2 did not keep it
 
 
 def posture_of(effort: Effort) -> Posture:
@@ -34,31 +36,23 @@ def posture_of(effort: Effort) -> Posture:
     )
     thickness_m = trunk_thickness_m(traces, traces.back, traces.rig) if traces.back and traces.rig else None
     focal_length_px = traces.intrinsics.fx
-    return Posture(
-        effort.test, distance_m, focal_length_px, width_m, recline_deg, turn_deg, effort.lean_mm, thickness_m
-    )
+    seat = seat_of(traces.snapshot_mm / 1000, traces.intrinsics, traces.chest)
+    sizes = distance_m, focal_length_px, width_m
+    return Posture(effort.test, *sizes, recline_deg, turn_deg, effort.lean_mm, thickness_m, seat.recline_deg)
 
 
 def seating_changes(now: Posture, calibrated: Sequence[Posture]) -> list[str]:
     warnings = []
     if all(abs(now.focal_length_px / then.focal_length_px - 1) > 0.05 for then in calibrated):
         warnings.append("This is not the camera, or the resolution, of the calibration. Check it with a paired trial.")
-    if all(abs(now.distance_m / then.distance_m - 1) > 0.25 for then in calibrated):
-        warnings.append(
-            f"The patient sat {now.distance_m:.1f} m from the camera, but {calibrated[-1].distance_m:.1f} m at "
-            "calibration. Seat them as they were then."
-        )
     if all(abs(now.chest_width_m / then.chest_width_m - 1) > 0.12 for then in calibrated):
         warnings.append(
             "The chest is not the size that it was at calibration. Check that this is the same patient, in similar "
             "clothes, with the arms at the sides."
         )
-    if all(abs(now.recline_deg - then.recline_deg) > 9 for then in calibrated):
-        way = "back" if now.recline_deg > calibrated[-1].recline_deg else "forward"
-        warnings.append(
-            f"The patient's posture is further {way} than at calibration, or the camera is tilted differently. "
-            "Set the chair and the camera as they were then."
-        )
+    alike = now.seat_recline_deg is not None and all(then.seat_recline_deg is not None for then in calibrated)
+    seats = [(one.distance_m, one.seat_recline_deg if alike else one.recline_deg) for one in (now, *calibrated)]
+    warnings += seat_changes(Seat(*np.array(seats[0]).tolist()), Seat(*np.median(np.array(seats[1:]), axis=0).tolist()))
     if all(abs(now.turn_deg - then.turn_deg) > 12 for then in calibrated):
         warnings.append("The patient's posture is turned, compared with the calibration. Seat them facing the camera.")
     thicknesses_m = [then.thickness_m for then in calibrated if then.thickness_m]

@@ -1,34 +1,78 @@
-"""From a channel's uneven frames to an even curve."""
+"""From a channel's uneven, noisy frames to an even curve."""
 
 import numpy as np
+from scipy.linalg import solveh_banded
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
+from breathing.fitted import FITTED
 from breathing.spirometry import Curve
 from breathing.spirometry.curve import low_pass
 
 STEP_S = 0.01
+_BLOCK_S = 0.1
+_ROUNDS = 8
 
 
-def camera_curve(time_s: np.ndarray, values: np.ndarray) -> Curve:
-    """Resample a channel, and smooth it only where it holds nothing but noise, so that a blast stays sharp."""
+def jitter(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Rows of the noise alone, scaled to that of one frame.
+
+    They are fourth differences of means over 0.1 s. Breathing is too smooth to pass, and noise that lingers for a few
+    frames counts for as much as it disturbs a mean.
+    """
+    block = max(1, min(round(_BLOCK_S / float(np.median(np.diff(time_s)))), len(values) // 8))
+    rows = uniform_filter1d(values, block, axis=0)
+    for _ in range(4):
+        rows = rows[block:] - rows[:-block]
+    return rows * np.float32(np.sqrt(block / 70))
+
+
+def noise_of(time_s: np.ndarray, values: np.ndarray) -> float:
+    """The standard deviation of one frame's value."""
     known = np.isfinite(values)
-    grid_s = np.arange(time_s[0], time_s[-1], STEP_S)
-    raw = monotone_cubic(time_s[known], values[known].astype(float), grid_s)
-    fast, slow = low_pass(raw, STEP_S, 10), low_pass(raw, STEP_S, 1)
-    energy = low_pass((fast - slow) ** 2, STEP_S, 1.5)
-    slow += low_pass(raw - slow, STEP_S, 1)  # gives back the 3% that one pass takes from a quiet breath
-    noise = 1.48 * np.median(np.abs(fast - low_pass(raw, STEP_S, 2)))
-    kept = np.clip(1 - 6 * noise**2 / np.maximum(energy, 1e-12), 0, 1)
-    return Curve.from_volume(grid_s, slow + kept * (fast - slow))
+    return 1.48 * float(np.median(np.abs(jitter(time_s[known], values[known])))) if known.sum() > 4 else 0.0
 
 
-def monotone_cubic(time_s: np.ndarray, values: np.ndarray, at_s: np.ndarray) -> np.ndarray:
-    """PCHIP, which never overshoots, held level beyond the ends. Importing SciPy's would double the start-up time."""
-    steps_s = np.diff(time_s)
-    slopes = np.diff(values) / steps_s
-    early, late, product = 2 * steps_s[1:] + steps_s[:-1], steps_s[1:] + 2 * steps_s[:-1], slopes[:-1] * slopes[1:]
-    tangents = np.r_[slopes[0], np.zeros(len(product)), slopes[-1]]
-    np.divide((early + late) * product, early * slopes[1:] + late * slopes[:-1], out=tangents[1:-1], where=product > 0)
-    left = (np.searchsorted(time_s, at_s) - 1).clip(0, len(steps_s) - 1)
-    part = ((at_s - time_s[left]) / steps_s[left]).clip(0, 1)
-    bow = (1 - part) * (tangents[left] - slopes[left]) - part * (tangents[left + 1] - slopes[left])
-    return values[left] + steps_s[left] * part * (slopes[left] + (1 - part) * bow)
+def camera_curve(time_s: np.ndarray, values: np.ndarray, size: float | None = None) -> Curve:
+    """A smoothing spline whose stiffness follows the measured noise, and yields where the curve bends sharply.
+
+    So a blast stays sharp and a plateau quiet. `size` is that of a full breath, if the values hold none.
+    """
+    known = np.isfinite(values)
+    grid_s = np.arange(time_s[0], time_s[-1] + STEP_S / 2, STEP_S)
+    time_s, values = time_s[known], values[known].astype(float)
+    size = size or float(np.ptp(uniform_filter1d(values, 9))) or 1.0
+    noise = np.hypot(noise_of(time_s, values) / size, FITTED["ripple"]["least_share"])
+    # The ends are held level where the chest was hidden.
+    time_s, values = np.r_[grid_s[0], time_s, grid_s[-1]], np.r_[values[0], values, values[-1]] / size
+    place = ((time_s - grid_s[0]) / STEP_S).clip(0, len(grid_s) - 1.000001)
+    left, part = place.astype(int), place % 1
+    weight = np.r_[0.01, np.ones(len(values) - 2), 0.01]
+
+    def spread(offset: int, amounts: np.ndarray) -> np.ndarray:
+        return np.bincount(left + offset, weight * amounts, len(grid_s))
+
+    fit = np.array([spread(0, (1 - part) ** 2) + spread(1, part**2), spread(0, part * (1 - part)), 0 * grid_s])
+    target = spread(0, (1 - part) * values) + spread(1, part * values)
+    rule = FITTED["smoothing"]
+    freedom = np.full(len(grid_s) - 2, rule["first"])  # the spectral density of the acceleration
+    for _ in range(_ROUNDS):
+        stiff = np.pad(noise**2 / STEP_S**3 / freedom, 2)
+        bands = [stiff[2:] + 4 * stiff[1:-1] + stiff[:-2], -2 * (stiff[2:] + stiff[1:-1]), stiff[2:]]
+        smooth = solveh_banded(fit + bands, target, lower=True, check_finite=False)
+        bend = np.abs(np.diff(smooth, 2) / STEP_S**2)
+        near = gaussian_filter1d(bend, rule["near_s"] / STEP_S)
+        far = gaussian_filter1d(bend.clip(0, 2), rule["far_s"] / STEP_S)
+        freedom = rule["least"] + rule["gain"] * (near + rule["far_share"] * far) ** rule["power"]
+    return Curve.from_volume(grid_s, size * smooth)
+
+
+def blended_curve(time_s: np.ndarray, true: np.ndarray, quiet: np.ndarray, ripple_hz: float) -> Curve:
+    """One curve from two readings of it: one that posture does not sway, and one with less noise and ripple.
+
+    Their difference is posture, which is slow, so it can be smoothed far more than a blast can.
+    """
+    shown = np.isfinite(true)
+    quiet = quiet * np.polyfit(quiet[shown], true[shown], 1)[0]
+    curve = camera_curve(time_s, quiet)
+    difference = camera_curve(time_s, true - quiet, FITTED["ripple"]["difference"] * float(np.ptp(curve.exhaled_l)))
+    return Curve.from_volume(curve.time_s, curve.exhaled_l + low_pass(difference.exhaled_l, STEP_S, ripple_hz))

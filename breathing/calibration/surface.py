@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from breathing.calibration.resampling import camera_curve, jitter
 from breathing.errors import Refusal
-from breathing.spirometry.curve import low_pass
 from breathing.traces import Traces
-from breathing.traces.patch_grid import COLUMNS, PATCH_M, ROWS
+from breathing.traces.layout import COLUMNS, PATCH_M, ROWS
 
 TOO_LITTLE = (
     "Too little of the trunk stayed in view to tell breathing from leaning. Keep hands and tubing away from it, "
@@ -21,7 +21,12 @@ RISE = ROWS * BANDS
 _ARMS = RISE + 1
 _BACK = RISE + 2 * BANDS
 _LEAST_SEEN = 0.9  # of the frames, for a patch to be used
+_LEAST_SHOWN = 0.5  # of the patches, for a frame to be used
 _FEWEST_ROWS = 4
+_JUMP_MM = 3.0
+_NOISE_FRAMES = 1500
+_ACROSS_M = (0.02, 0.06, 0.1, 0.14)
+_RIBS_GAIN = 1.3  # the ribs also grow to the sides and the back, which one camera does not see
 _BREATH_MM, _UNEVEN_MM, _UNEVEN_REACH_M = 20.0, 5.0, 0.3
 _BACK_BREATH_MM = 3.0
 _NOISE_MM, _CLOTH_MM, _CLOTH_REACH_M = 0.75, 1.0, 0.06
@@ -87,10 +92,37 @@ class Surface:
 
     def breath_covariance(self) -> np.ndarray:
         """In mm², of full breaths: ribs and abdomen swell in any proportion, the shoulders and the hips hardly."""
-        swell = np.interp(self.below_m, [-0.02, 0.02, 0.14, 0.38, 0.52], [0.05, 0.2, 1, 1, 0.2])
-        front, back = swell * self.on_front, swell * self.on_back
+        front, back = _swell(self.below_m) * self.on_front, _swell(self.below_m) * self.on_back
         uneven = _UNEVEN_MM**2 * np.outer(front, front) + _BACK_BREATH_MM**2 * np.outer(back, back)
         return _BREATH_MM**2 * np.outer(front, front) + uneven * self.alike(_UNEVEN_REACH_M)
+
+    def redistribution(self, reach_m: float) -> np.ndarray:
+        """The covariance of moves of about a millimetre, smooth over `reach_m`, that leave the trunk's volume as it is.
+
+        A litre is a litre wherever the wall moves, so weights that ignore these are in proportion to the area. The
+        volume is that of the whole trunk, also where this view does not show it.
+        """
+        below_m, across_m = (grid.ravel() for grid in np.meshgrid(np.arange(0.02, 0.52, PATCH_M), _ACROSS_M))
+        area = _swell(below_m) * np.interp(below_m, [0.2, 0.32], [_RIBS_GAIN, 1])
+        swell = _swell(self.below_m) * self.on_front
+
+        def with_volume(at_below_m: np.ndarray, at_across_m: np.ndarray) -> np.ndarray:
+            apart_m2 = np.subtract.outer(at_below_m, below_m) ** 2 + np.subtract.outer(at_across_m, across_m) ** 2
+            return np.exp(-apart_m2 / (2 * reach_m**2)) @ area
+
+        shared = swell * with_volume(self.below_m, self._across_m)
+        volume = area @ with_volume(below_m, across_m)
+        return np.outer(swell, swell) * self.alike(reach_m) - np.outer(shared, shared) / volume
+
+    def noise_covariance(self, time_s: np.ndarray) -> np.ndarray:
+        """In mm², as measured in this recording, for frames at 30 a second."""
+        shown = np.isfinite(self.moved_mm[:, 0])
+        rows = jitter(time_s[shown][:_NOISE_FRAMES], self.moved_mm[shown][:_NOISE_FRAMES])
+        energy = (rows**2).sum(axis=1)
+        rows = rows[energy <= 2 * np.median(energy)]  # not the blast
+        # A few hundred frames show how neighbours move together, but leave chance in the rest.
+        taper = np.maximum(0.2 + 0.8 * self.alike(2 * PATCH_M), np.eye(len(self.signals)))
+        return rows.T @ rows / len(rows) * taper * 30 * float(np.median(np.diff(time_s)))
 
     def movements(self) -> dict[str, np.ndarray]:
         """The ways of moving that move no air, each by about a millimetre."""
@@ -125,20 +157,31 @@ class Surface:
 
     def posture_covariance(self, lean_mm: float) -> np.ndarray:
         """In mm², of all that moves the patches and no air, in a trial whose shoulders travel about `lean_mm`."""
-        cloth = _NOISE_MM**2 * np.eye(len(self.signals)) + _CLOTH_MM**2 * self.alike(_CLOTH_REACH_M)
-        return (0.25 + (lean_mm / _USUAL_LEAN_MM) ** 2) * self.movement_covariance(_USUAL_MM) + cloth
+        restless = 0.25 + (lean_mm / _USUAL_LEAN_MM) ** 2
+        return restless * self.movement_covariance(_USUAL_MM) + self.cloth_covariance()
 
-    def swelling_mm(self) -> np.ndarray:
+    def cloth_covariance(self) -> np.ndarray:
+        return _NOISE_MM**2 * np.eye(len(self.signals)) + _CLOTH_MM**2 * self.alike(_CLOTH_REACH_M)
+
+    def change_mm(self, time_s: np.ndarray, full_s: float, empty_s: float) -> np.ndarray:
+        """Each signal's move between the frames about two moments, taking the first wholly before a blast."""
+        shown = np.flatnonzero(np.isfinite(self.moved_mm[:, 0]))
+        apart_s = np.abs(time_s[shown] - [[full_s - 0.1], [empty_s]])
+        full_mm, empty_mm = (self.moved_mm[shown[near < near.min() + 0.13]].mean(axis=0) for near in apart_s)
+        return empty_mm - full_mm
+
+    def swelling_mm(self, lean_mm: float, noise_mm2: np.ndarray | None = None) -> np.ndarray:
         """The best estimate of the front's mean swelling, from the trunk alone, for a patient of whom nothing is known.
 
-        Its weights ignore how much this trial moves, so that a millimetre means the same in all of a patient's trials.
+        A millimetre means the same in all of a patient's trials, however far the shoulders travel in each.
         """
         trunk = self.only(self.signals[~self.on_arms])
         breath = trunk.breath_covariance()
-        weights = np.zeros(len(self.signals))
-        posture = trunk.posture_covariance(_USUAL_LEAN_MM)
-        weights[~self.on_arms] = np.linalg.solve(breath + posture, breath @ trunk.even_weights)
-        return self.moved_mm @ weights
+        usual_mm2 = breath @ trunk.even_weights
+        usual = np.linalg.solve(breath + trunk.posture_covariance(_USUAL_LEAN_MM), usual_mm2)
+        noise = 0 if noise_mm2 is None else noise_mm2[np.ix_(~self.on_arms, ~self.on_arms)]
+        own = np.linalg.solve(breath + trunk.posture_covariance(max(_USUAL_LEAN_MM, lean_mm / 2)) + noise, usual_mm2)
+        return trunk.moved_mm @ (own * (usual @ usual_mm2) / (own @ usual_mm2)).astype(np.float32)
 
     def shoulders_mm(self) -> np.ndarray:
         """The move of the top row below the neck, which is nearly all posture."""
@@ -147,13 +190,30 @@ class Surface:
         return self.moved_mm[:, top].mean(axis=1)
 
 
+def _swell(below_m: np.ndarray) -> np.ndarray:
+    return np.interp(below_m, [-0.02, 0.02, 0.14, 0.38, 0.52], [0.05, 0.2, 1, 1, 0.2])
+
+
+def shown_in(traces: Traces) -> np.ndarray:
+    """The frames in which the trunk could be followed."""
+    counts = np.isfinite(traces.channels["patches_mm"]).sum(axis=(1, 2))
+    return counts > _LEAST_SHOWN * np.isfinite(traces.layout.below_m).sum()
+
+
+def camera_shift_mm(traces: Traces) -> np.ndarray:
+    """The error that all of a frame's depths share, as far as the room shows one."""
+    room_mm = traces.channels["room_mm"]
+    if np.isfinite(room_mm).mean() < _LEAST_SEEN:
+        return np.zeros(len(room_mm), np.float32)
+    return camera_curve(traces.time_s, room_mm, _JUMP_MM).at(traces.time_s).astype(np.float32)
+
+
 def surface_of(traces: Traces) -> Surface:
     """The front wall, the shoulders' rise and the arms."""
-    shown = np.isfinite(traces.channels["chest_mean_mm"])
-    layout, arms_mm = traces.arm_layout, traces.channels["arms_mm"][shown]
-    both_mm = gaps_filled((arms_mm * layout.obliquity).mean(axis=2))
+    shown, shift_mm, layout = shown_in(traces), camera_shift_mm(traces), traces.arm_layout
+    both_mm = gaps_filled(traces.channels["arms_mm"][shown].mean(axis=2) - shift_mm[shown, None])
     about = np.mean([layout.below_m, layout.slope_down, layout.obliquity], axis=-1)
-    return _wall(traces, traces.layout.obliquity, shown).joined(_known(both_mm, about, shown, _ARMS))
+    return _wall(traces, 1.0, shown, shift_mm).joined(_known(both_mm, about, shown, _ARMS))
 
 
 def back_surface_of(traces: Traces) -> Surface:
@@ -162,31 +222,29 @@ def back_surface_of(traces: Traces) -> Surface:
     assert traces.rig
     layout, (axis_x, axis_y, axis_z) = traces.back.layout, traces.rig.rotation[2]
     facing = np.abs(axis_z - layout.obliquity * (layout.slope_across * axis_x + layout.slope_down * axis_y)).clip(0.5)
-    wall = _wall(traces.back, layout.obliquity / facing, np.isfinite(traces.back.channels["chest_mean_mm"]))
+    wall = _wall(traces.back, 1 / facing, shown_in(traces.back), camera_shift_mm(traces.back))
     wall = wall.only(wall.signals[wall.on_front])
     slope_down = -np.tan(np.arctan(wall.slope_down) - np.arcsin(axis_y))
     return Surface(wall.signals + _BACK, -wall.moved_mm, wall.below_m, slope_down, wall.obliquity)
 
 
-def _wall(traces: Traces, obliquity: np.ndarray, shown: np.ndarray) -> Surface:
+def _wall(traces: Traces, scale: np.ndarray | float, shown: np.ndarray, shift_mm: np.ndarray) -> Surface:
     layout, count = traces.layout, int(shown.sum())
+    if count < 10:
+        raise Refusal(TOO_LITTLE)
     patches_mm = traces.channels["patches_mm"][shown]  # a copy, changed in place: a long recording's is large
-    patches_mm *= obliquity
+    patches_mm -= shift_mm[shown, None, None]
+    patches_mm *= scale
     patches_mm[np.abs(patches_mm - _row_means(patches_mm).astype(np.float32)) > _COVERED_MM] = np.nan
     raw = np.c_[patches_mm.reshape(count, -1), traces.channels["shoulder_rise_mm"][shown]]
     del patches_mm
     raw = gaps_filled(raw)
     patches_mm = raw[:, :-1].reshape(count, ROWS, COLUMNS)
     usable = np.isfinite(patches_mm[0])
-    if usable.any(axis=1).sum() < _FEWEST_ROWS or not usable[1:3].any():  # the shoulders are the reference
+    if usable.any(axis=1).sum() < _FEWEST_ROWS or not usable[1:4].any():  # the top of the chest is the reference
         raise Refusal(TOO_LITTLE)
-    if np.isfinite(raw[0, -1]):
-        # A sloping surface that slides up seems to move in depth. The chest rises about half as far as the shoulders.
-        rise_mm = low_pass(raw[:, -1], float(np.median(np.diff(traces.time_s))), 1.5)
-        sliding = 0.5 * layout.slope_down * (1 - layout.below_m / 0.45).clip(0)
-        patches_mm -= rise_mm[:, None, None] * sliding.astype(np.float32)
     _unturn(patches_mm, usable)
-    layouts = np.where(usable, [layout.below_m, layout.slope_down, obliquity], np.nan)
+    layouts = np.where(usable, [layout.below_m, layout.slope_down, layout.obliquity], np.nan)
     columns = np.c_[_folded(patches_mm, usable).reshape(count, -1), raw[:, -1]]
     about = np.c_[_folded(layouts, usable).reshape(3, -1), [0, 0, 1]]
     del raw, patches_mm

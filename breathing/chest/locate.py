@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from breathing.chest.torso import Torso, sample_depth, torso_at
@@ -10,6 +11,7 @@ from breathing.frames import Box, Intrinsics
 NEAREST_M, FARTHEST_M = 0.5, 3.6
 _FAR_M, _ASIDE_M = 2.2, 0.9
 _MAX_SEEDS = 120
+_HOLE_RAD = 0.025  # about 4 cm at the usual distance
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ def find_chest(depth_m: np.ndarray, intrinsics: Intrinsics, skeleton_chest: Box 
     A skeleton says who the patient is, but the box still comes from depth where it can: joints jitter
     from trial to trial, and the scaling factors depend on the box.
     """
+    filled_m = _holes_filled(depth_m, round(_HOLE_RAD * intrinsics.fx))
+    # Filling mends dark cloth, but can join a small, distant body to what is beside it.
+    return _chest_in(filled_m, intrinsics, skeleton_chest) or _chest_in(depth_m, intrinsics, skeleton_chest)
+
+
+def _chest_in(depth_m: np.ndarray, intrinsics: Intrinsics, skeleton_chest: Box | None) -> Chest | None:
     torsos: list[Torso] = []
     for column, row, z_m in _seeds(depth_m, intrinsics):
         if torso := torso_at(depth_m, intrinsics, column, row, z_m):
@@ -44,6 +52,13 @@ def find_chest(depth_m: np.ndarray, intrinsics: Intrinsics, skeleton_chest: Box 
     for _ in range(2):
         patient = _measured_again(depth_m, intrinsics, patient)
     return Chest(patient.chest, patient.throat, patient.distance_m, others)
+
+
+def _holes_filled(depth_m: np.ndarray, size_px: int) -> np.ndarray:
+    """A hole up to this size takes the depth of what surrounds it. One beside the body takes the room's."""
+    nearness = np.divide(1, depth_m, out=np.zeros(depth_m.shape, np.float32), where=depth_m > 0)
+    closed = cv2.morphologyEx(nearness, cv2.MORPH_CLOSE, np.ones((size_px | 1,) * 2, np.uint8))
+    return np.divide(1, closed, out=depth_m.astype(np.float32), where=(depth_m == 0) & (closed > 0))
 
 
 def _measured_again(depth_m: np.ndarray, intrinsics: Intrinsics, torso: Torso) -> Torso:
@@ -98,9 +113,9 @@ def _one_each(torsos: list[Torso]) -> list[Torso]:
 
     def is_head(upper: Torso) -> bool:
         broad = 1.3 * (upper.chest.x1 - upper.chest.x0)
-        return not upper.has_head and any(
-            same(upper, t) and t.has_head and t.chest.x1 - t.chest.x0 > broad for t in torsos
-        )
+        lower = [t for t in torsos if same(upper, t) and t.has_head and t.chest.x1 - t.chest.x0 > broad]
+        # A head on a pillow can pass for a whole torso, whose chest is then the true one's neck.
+        return any(not upper.has_head or upper.chest.y0 < t.throat.y0 < _centre(upper.chest)[1] + 1 for t in lower)
 
     people: list[Torso] = []
     for torso in sorted(torsos, key=lambda torso: torso.chest.y0):

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from breathing.chest.locate import Chest
+from breathing.chest.view import unseen_cause
 from breathing.frames import Intrinsics
 
 _NEAREST_M, _FARTHEST_M = 0.8, 3.2
 _OFF_CENTRE_M = 0.25
 _OCCLUDER_M, _MOST_COVERED = 0.07, 0.06
+_NO_CHEST = "No chest in view. Seat the patient 1 to 1.5 m away, facing the camera, with the arms at the sides."
 _TOO_NEAR, _TOO_FAR = "Too near: move the chair back.", "Too far: bring the chair closer."
 
 
@@ -36,6 +38,17 @@ def seat_of(depth_m: np.ndarray, intrinsics: Intrinsics, chest: Chest) -> Seat:
     return Seat(chest.distance_m, _chest_plane(depth_m, intrinsics, chest)[0])
 
 
+def seat_changes(now: Seat, then: Seat) -> list[str]:
+    """The one rule for the preview and for the trial."""
+    changes = []
+    if abs(now.recline_deg - then.recline_deg) > 8:
+        way, mend = ("back", "more upright") if now.recline_deg > then.recline_deg else ("forward", "further back")
+        changes.append(f"the posture is further {way}. Ask the patient to sit {mend}, or tilt the camera as it was")
+    if abs(now.distance_m / then.distance_m - 1) > 0.15:
+        changes.append(f"{now.distance_m:.1f} m away now, {then.distance_m:.1f} m then")
+    return [f"Not sitting as at calibration: {change}." for change in changes]
+
+
 def seating_hints(
     depth_m: np.ndarray, intrinsics: Intrinsics, chest: Chest | None, calibrated: Seat | None
 ) -> list[str]:
@@ -45,7 +58,14 @@ def seating_hints(
         middle = depth_m[height // 3 : -height // 3, width // 3 : -width // 3]
         if ((middle > 0) & (middle < _NEAREST_M)).mean() > 0.4:
             return [_TOO_NEAR]
-        return ["No chest in view. Seat the patient 1 to 2 m away, facing the camera, with the arms at the sides."]
+        return [unseen_cause(depth_m, intrinsics) or _NO_CHEST]
+    hints = placement_hints(depth_m, intrinsics, chest)
+    if calibrated:
+        hints += seat_changes(seat_of(depth_m, intrinsics, chest), calibrated)
+    return hints + ["Someone else is in view. Check that the outline is on the patient."] * bool(chest.other_people)
+
+
+def placement_hints(depth_m: np.ndarray, intrinsics: Intrinsics, chest: Chest) -> list[str]:
     hints = []
     if not _NEAREST_M <= chest.distance_m <= _FARTHEST_M:
         hints.append(_TOO_NEAR if chest.distance_m < _NEAREST_M else _TOO_FAR)
@@ -53,16 +73,9 @@ def seating_hints(
     if abs(right_m) > _OFF_CENTRE_M:
         side = "left" if right_m > 0 else "right"
         hints.append(f"Off centre: move the chair {abs(right_m):.1f} m toward the picture's {side}.")
-    recline_deg, covered = _chest_plane(depth_m, intrinsics, chest)
-    if covered > _MOST_COVERED:
-        hints.append("Arms in the way: rest the hands on the thighs, and keep tubing off the chest.")
-    elif calibrated and abs(recline_deg - calibrated.recline_deg) > 8:
-        way = "more upright" if recline_deg > calibrated.recline_deg else "further back"
-        hints.append(f"Not sitting as at calibration: ask the patient to sit {way}.")
-    if calibrated and abs(chest.distance_m / calibrated.distance_m - 1) > 0.15:
+    if _chest_plane(depth_m, intrinsics, chest)[1] > _MOST_COVERED:
         hints.append(
-            f"Not sitting as at calibration: {chest.distance_m:.1f} m away now, {calibrated.distance_m:.1f} m then."
+            "Arms in the way: rest the hands on the thighs, and keep tubing off the chest. Hold a spirometer in one "
+            "hand, with the elbow out."
         )
-    if chest.other_people:
-        hints.append("Someone else is in view. Check that the outline is on the patient.")
     return hints

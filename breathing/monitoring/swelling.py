@@ -10,7 +10,8 @@ import numpy as np
 from breathing.calibration.surface import BANDS, Surface
 from breathing.chest import Chest
 from breathing.frames import Intrinsics
-from breathing.traces.patch_grid import COLUMNS, PATCH_M, ROWS, PatchGrid
+from breathing.traces.layout import COLUMNS, PATCH_M, ROWS
+from breathing.traces.patch_grid import PatchGrid
 
 PARTS = ("swelling_mm", "posture_mm", "rib_cage_mm", "abdomen_mm", "left_mm", "right_mm", "mean_mm")
 _LEAN_MM = 8.0  # as a calibration assumes
@@ -79,7 +80,7 @@ class Swelling:
     def measure(self, depth: np.ndarray) -> np.ndarray:
         """Each patch's move toward the camera."""
         patches_mm = self._grid.channels(self._grid.reduce(depth)[None])["patches_mm"][0]
-        return -(patches_mm * self._grid.layout.obliquity)[self._on]
+        return -patches_mm[self._on]
 
     def steps(self, time_s: float, moved_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The step of each of PARTS and of each patch since the last sample. None if too little is seen."""

@@ -42,7 +42,8 @@ def measure_volumes(
         return withheld(
             "A calibration holds only for a patient who sits facing a depth camera, in one posture throughout."
         )
-    if changes := seating_changes(replace(calibration.postures[-1], **traces.seating), calibration.postures):  # type: ignore[arg-type]
+    now = replace(calibration.postures[-1], seat_recline_deg=None, **traces.seating)  # type: ignore[arg-type]
+    if changes := seating_changes(now, calibration.postures):
         return withheld(*changes)
     swelling_mm, posture_mm = (
         smoothed(channels[name], 4 * rate_per_min / 60) for name in ("swelling_mm", "posture_mm")

@@ -26,11 +26,12 @@ _CAMERA, _FRAME, _END = b"C", b"F", b"E"
 class Writer:
     """Appends whole records, so that a file cut off anywhere opens up to its last whole frame."""
 
-    def __init__(self, file: BinaryIO, intrinsics: Intrinsics, simulated: bool) -> None:
+    def __init__(self, file: BinaryIO, intrinsics: Intrinsics, simulated: bool, own_clock: bool | None = None) -> None:
         self._file = file
         self._compressor = zstandard.ZstdCompressor(level=1)
         file.write(_MAGIC + _VERSION.to_bytes(2, "little"))
-        self._append(_CAMERA, json.dumps({"intrinsics": asdict(intrinsics), "simulated": simulated}).encode())
+        camera = {"intrinsics": asdict(intrinsics), "simulated": simulated, "own_clock": own_clock}
+        self._append(_CAMERA, json.dumps(camera).encode())
 
     def add(self, frame: Frame) -> None:
         height, width = frame.depth.shape
@@ -70,7 +71,7 @@ def _unpack(data: bytes, width: int, height: int) -> np.ndarray:
 
 def write(recording: Recording, path: Path) -> None:
     with path.open("xb") as file:
-        writer = Writer(file, recording.intrinsics, recording.simulated)
+        writer = Writer(file, recording.intrinsics, recording.simulated, recording.own_clock)
         for frame in recording.frames:
             writer.add(frame)
         writer.finish()
@@ -87,7 +88,9 @@ def read(path: Path) -> Iterator[Recording]:
         warnings: list[str] = []
         frames = _frames(records, warnings)
         intrinsics = Intrinsics(**camera["intrinsics"])
-        yield Recording(intrinsics, frames, count, camera["simulated"], warnings=warnings, duration_s=duration_s)
+        recording = Recording(intrinsics, frames, count, camera["simulated"], warnings=warnings, duration_s=duration_s)
+        recording.own_clock = camera.get("own_clock")
+        yield recording
 
 
 def _survey(file: BinaryIO) -> tuple[int, float]:

@@ -5,6 +5,7 @@ import struct
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, cast
 
@@ -21,6 +22,7 @@ from breathing.recordings.png import decode_png
 
 MAX_CHUNK_BYTES = 200_000_000  # the SDK writes about one frame to a chunk
 _LZ4_MAGIC = b"\x04\x22\x4d\x18"
+_MOST_METADATA_KEYS = 60
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _COMPRESSED_DEPTH_HEADER_BYTES = 12
 
@@ -43,7 +45,18 @@ def read(path: Path) -> Iterator[Recording]:
         intrinsics = _intrinsics(reader)
         frames = (_ros2_frames if reader.is2 else _ros1_frames)(reader, images, intrinsics.depth_unit_m)
         count = sum(topic.msgcount for topic in images)
-        yield Recording(intrinsics, frames, count, duration_s=reader.duration / 1e9)
+        yield Recording(intrinsics, frames, count, duration_s=reader.duration / 1e9, own_clock=_own_clock(reader))
+
+
+def _own_clock(reader: AnyReader) -> bool | None:
+    """The first frame's metadata names its clock: one text in a .db3, and a message for each key in a .bag."""
+    if topics := _topics(reader, "Depth_0/image/metadata"):
+        for topic, _, raw in islice(reader.messages(topics), _MOST_METADATA_KEYS):
+            message = _message(reader, topic, raw)
+            values = _key_values(message.data) if reader.is2 else {message.key.lower(): message.value}
+            if domain := values.get("timestamp_domain"):
+                return "system" not in domain.lower()
+    return None
 
 
 def unpacked_chunk(data: bytes) -> bytes:

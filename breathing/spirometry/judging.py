@@ -9,22 +9,23 @@ from breathing.spirometry.keypoints import Keypoints
 from breathing.spirometry.measures import Source
 from breathing.spirometry.quality import Quality, over
 
-_LONG_ENOUGH_S = 15
+_USUALLY_OVER_S, _LONG_ENOUGH_S = 5, 15
 _FLOW_HZ = 12  # keeps a cough, and drops a flow sensor's chatter
 _COUGH_L_S, _COUGH_OF_PEF, _COUGH_DIP = 0.4, 0.12, 0.7
 _CLOSURE_L_S, _CLOSURE_WITHIN_S, _CLOSED_FOR_S, _CLOSED_L = 0.3, 0.14, 0.3, 0.015
 _EXTRA_BREATH_WITHIN_S = 4
 
 
-def judge_blow(curve: Curve, keypoints: Keypoints, blow: Blow, source: Source) -> Quality:
+def judge_blow(curve: Curve, keypoints: Keypoints, blow: Blow, source: Source, doubt_l: float = 0.0) -> Quality:
+    """A fault must pass its limit by `doubt_l`, which is how far noise and sway alone can move a camera's curve."""
     fvc, bev, fet, fivc = (blow.measures[key] or 0.0 for key in ("fvc", "bev", "fet", "fivc"))
     limit_l, first_second_s = max(0.1, 0.05 * fvc), blow.time_zero_s + 1
     quality = Quality.clean("fvc", source)
-    if over(bev, limit_l):
+    if over(bev, limit_l + doubt_l / 3):  # it is read within a moment, in which little can drift
         quality = quality.with_fault("slow_start", f"BEV {bev:.3f} L, limit {limit_l:.3f} L")
     if blow.measures["fev1"] is None:
         quality = quality.with_fault("cut_short")
-    breath_s = _extra_breath_s(curve, keypoints, limit_l)
+    breath_s = _extra_breath_s(curve, keypoints, limit_l + doubt_l)
     if breath_s is not None:
         quality = quality.with_fault("early_breath" if breath_s < first_second_s else "extra_breath")
     if source != "camera":  # which cannot tell these from a movement or a plateau
@@ -35,19 +36,20 @@ def judge_blow(curve: Curve, keypoints: Keypoints, blow: Blow, source: Source) -
         named = {"early_closure", "early_breath"} & set(quality.faults)
         if not named and _has_cough(flow_l_s[(curve.time_s >= blow.time_zero_s) & (curve.time_s <= first_second_s)]):
             quality = quality.with_fault("cough")
-    if over(blow.last_second_l, PLATEAU_L) and round(fet, 2) < _LONG_ENOUGH_S:
+    lasted = min(1.0, (blow.end_s - blow.time_zero_s) / _USUALLY_OVER_S)  # a short blow gets less benefit of the doubt
+    if over(blow.last_second_l, PLATEAU_L + lasted * doubt_l) and round(fet, 2) < _LONG_ENOUGH_S:
         quality = quality.with_fault("early_stop", _still_coming(blow.last_second_l))
-    if over(fivc - fvc, limit_l):
+    if over(fivc - fvc, limit_l + doubt_l):
         quality = quality.with_fault("not_full", f"by {fivc - fvc:.2f} L")
     return quality
 
 
-def judge_slow(curve: Curve, keypoints: Keypoints, source: Source) -> Quality:
+def judge_slow(curve: Curve, keypoints: Keypoints, source: Source, doubt_l: float = 0.0) -> Quality:
     """The breath out to empty must level off or last 15 s, whether it came before the breath in or after."""
     start = keypoints.full if keypoints.full < keypoints.empty else min(keypoints.effort_start, keypoints.empty)
     end_s, last_second_l = end_of_breath_out(curve, (start, keypoints.empty), keypoints.capacity(curve))
     quality = Quality.clean("svc", source)
-    if over(last_second_l, PLATEAU_L) and round(end_s - curve.time_s[start], 2) < _LONG_ENOUGH_S:
+    if over(last_second_l, PLATEAU_L + doubt_l) and round(end_s - curve.time_s[start], 2) < _LONG_ENOUGH_S:
         return quality.with_fault("early_stop", _still_coming(last_second_l))
     return quality
 

@@ -77,7 +77,7 @@ class Measurement:
 
 
 def measure_curve(
-    curve: Curve, test: Test, keypoints: Keypoints | None = None, source: Source = "spirometer"
+    curve: Curve, test: Test, keypoints: Keypoints | None = None, source: Source = "spirometer", doubt_l: float = 0.0
 ) -> Measurement:
     keypoints = keypoints or find_keypoints(curve, test)
     curve = Curve(curve.time_s, curve.exhaled_l - curve.exhaled_l[keypoints.full], curve.flow_l_s)
@@ -92,13 +92,13 @@ def measure_curve(
                 "The breath out is as fast as a forced blow, which can trap air and lower VC. If this was a forced "
                 "test, choose FVC. Otherwise repeat it, and coach a relaxed breath out."
             )
-        quality = judge_slow(curve, keypoints, source)
+        quality = judge_slow(curve, keypoints, source, doubt_l)
         return Measurement(test, measures, source, quality, warnings, curve=curve, keypoints_s=marks)
     check_forced(curve, keypoints)
     blow = measure_blow(curve, keypoints)
     _check_plausible("pef", blow.measures["pef"] or 0.0)
     marks |= {"time_zero": blow.time_zero_s, "peak_flow": blow.peak_flow_s, "end": blow.end_s}
-    quality = judge_blow(curve, keypoints, blow, source)
+    quality = judge_blow(curve, keypoints, blow, source, doubt_l)
     return Measurement(test, blow.measures, source, quality, curve=curve, keypoints_s=marks)
 
 

@@ -11,9 +11,11 @@ from breathing.chest import Chest
 from breathing.errors import Refusal
 from breathing.frames import Box, Intrinsics
 from breathing.recordings.rig import Rig
-from breathing.traces.patch_grid import PatchLayout
+from breathing.spirometry.curve import low_pass
+from breathing.traces.layout import PatchLayout
+from breathing.traces.patch_grid import slide_with_rise
 
-_VERSION = 3
+_VERSION, _OLDEST_VERSION = 4, 3
 _BACK = "back/"
 
 
@@ -65,10 +67,12 @@ class Traces:
         about = json.loads(str(arrays.pop("about")))
         if about["version"] > _VERSION:
             raise Refusal("This recording was analysed by a newer version of the program. Upgrade to open it.")
-        if about["version"] < _VERSION:
+        if about["version"] < _OLDEST_VERSION:
             raise Refusal("This recording was analysed by an older version of the program. Add it again.")
         time_s, snapshot_mm = arrays.pop("time_s"), arrays.pop("snapshot_mm")
         layouts = [PatchLayout(*arrays.pop(name)) for name in ("layout", "arm_layout")]
+        if about["version"] == 3:
+            arrays |= _as_if_followed(arrays, time_s, *layouts)
         chest = Chest(**about["chest"] | {name: Box(*about["chest"][name]) for name in ("box", "throat")})
         return cls(
             time_s,
@@ -83,3 +87,19 @@ class Traces:
             about["start_s"],
             rig=Rig.from_json(about["rig"]) if about["rig"] else None,
         )
+
+
+def _as_if_followed(
+    channels: dict[str, np.ndarray], time_s: np.ndarray, layout: PatchLayout, arm_layout: PatchLayout
+) -> dict[str, np.ndarray]:
+    """Version 3 kept each patch on its pixels, and not on its skin. To first order, the slopes give the difference."""
+    patches_mm, rise_mm = channels["patches_mm"] * layout.obliquity, channels["shoulder_rise_mm"]
+    if (known := np.isfinite(rise_mm)).sum() > 1:
+        step_s = float(np.median(np.diff(time_s)))
+        rise_mm = low_pass(np.interp(time_s, time_s[known], rise_mm[known]), step_s, 1.5)
+        patches_mm += rise_mm[:, None, None] * layout.slope_down * slide_with_rise(layout.below_m)
+    return {
+        "patches_mm": patches_mm.astype(np.float32),
+        "arms_mm": (channels["arms_mm"] * arm_layout.obliquity).astype(np.float32),
+        "room_mm": np.full(len(time_s), np.nan),
+    }

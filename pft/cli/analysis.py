@@ -24,18 +24,21 @@ ValidationPdf = Annotated[Path | None, typer.Option(help="Also write the tables 
 
 @commands.command(rich_help_panel=_PANEL)
 def inspect(recording: RecordingPath, as_json: AsJson = False) -> None:
-    """Describe a recording, and find the chest in it."""
-    from dataclasses import asdict
+    """Describe a recording, find the chest in it, and say how good the view is."""
+    from dataclasses import asdict, replace
 
     from breathing.recordings import open_views
     from breathing.traces import read_traces
-    from breathing.traces.builder import NOBODY, TraceBuilder
+    from breathing.traces.builder import TraceBuilder
 
     with open_views(recording) as views, views.openers["front"]() as opened, progress("Reading") as advance:
         builder = TraceBuilder(opened.intrinsics, opened.skeleton_chest)
         builder.add_all(opened, advance)
-    chest = builder.chest
-    warnings = builder.traces(opened.simulated, opened.warnings).warnings if chest else [*opened.warnings, NOBODY]
+    chest, view = builder.chest, builder.view and replace(builder.view, own_clock=opened.own_clock)
+    if chest:
+        warnings = builder.traces(opened.simulated, opened.warnings, opened.own_clock).warnings
+    else:
+        warnings = [*opened.warnings, builder.why_no_chest]
     cameras = 1
     if chest and views.two_cameras:
         try:
@@ -55,8 +58,12 @@ def inspect(recording: RecordingPath, as_json: AsJson = False) -> None:
         "simulated": opened.simulated,
     }
     if as_json:
-        return print_json(facts | {"warnings": warnings})
+        return print_json(facts | {"view": view.to_json() if view else None, "warnings": warnings})
+    if view:
+        facts |= {name: round(value, 3) if isinstance(value, float) else value for name, value in asdict(view).items()}
     print_table("Recording", ["", ""], [[name, "–" if value is None else str(value)] for name, value in facts.items()])
+    if view and view.summary:
+        print(view.summary)
     print_warnings(warnings)
 
 

@@ -3,14 +3,17 @@
 import json
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from breathing.errors import Refusal
 from pft.cli.analysis import ValidationPdf, show_validation
 from pft.cli.options import TestName
-from pft.cli.output import AsJson, print_json, print_measurement, progress
+from pft.cli.output import AsJson, print_json, print_measurement, print_table, progress
+
+if TYPE_CHECKING:
+    from breathing.simulation.blows import RealBlow
 
 commands = typer.Typer()
 _PANEL = "Simulation"
@@ -32,27 +35,43 @@ def simulate(
     person: Annotated[int, typer.Option(min=0, help="Each number is another body and pair of lungs.")] = 0,
     trial: Annotated[int, typer.Option(min=0, help="Each number is another attempt by that person.")] = 0,
     movement: Movement = Movement.still,
-    distance_m: Annotated[float, typer.Option(min=0.8, max=3.2)] = 1.5,
+    distance_m: Annotated[float | None, typer.Option(min=0.8, max=3.2, help="1.5, or the condition's own.")] = None,
     lung_size: Annotated[float, typer.Option(min=0.5, max=1.3, help="Against the person's usual.")] = 1.0,
     lung_speed: Annotated[float, typer.Option(min=0.3, max=1.7, help="Of emptying, against the usual.")] = 1.0,
     spirometer: Annotated[bool, typer.Option(help="Put one at the mouth, as when calibrating.")] = False,
     cameras: Cameras = 1,
     blows: Blows = None,
     as_json: AsJson = False,
+    condition: Annotated[str, typer.Option(help="One of the study's, such as stereo-1m, bow or hand-held.")] = "ideal",
 ) -> None:
     """Write a simulated recording, and beside it the spirometer's CSV. Prints the true values."""
+    import numpy as np
+
     from breathing.recordings import image_sequence, native
     from breathing.simulation import as_set_up, random_person, random_rig, read_blows, simulate_trial
+    from breathing.simulation.conditions import CONDITIONS, named
 
     reading = out.with_name(out.name.removesuffix(native.SUFFIX) + ".csv")
     if out.exists() or reading.exists():
         raise Refusal(f"{out if out.exists() else reading} already exists. Choose a new name.")
     if cameras == 2 and out.suffix == native.SUFFIX:
         raise Refusal(f"A {native.SUFFIX} file holds one camera. Name a folder for two.")
+    chosen = CONDITIONS[named([condition])[0]]
+    distance_m = distance_m or chosen.distance_m
     rig = random_rig(person, distance_m) if cameras == 2 else None
-    seated = random_person(person, read_blows(blows) if blows else ()).with_lungs(lung_size, lung_speed)
+    lungs = random_person(person, read_blows(blows) if blows else ()).with_lungs(lung_size, lung_speed)
+    later = chosen.after_calibration(lungs, np.random.default_rng([person, trial]))
+    seated, hardships = (chosen.person(lungs), chosen.always) if spirometer else later
     simulated = simulate_trial(
-        seated, test.test, trial, movement=movement, distance_m=distance_m, with_spirometer=spirometer, rig=rig
+        seated,
+        test.test,
+        trial,
+        movement=movement,
+        lens=chosen.lens,
+        distance_m=distance_m,
+        with_spirometer=spirometer,
+        rig=rig,
+        hardships=hardships,
     )
     truth = simulated.truth()
     with progress("Simulating") as advance:
@@ -82,12 +101,41 @@ def study(
     ] = True,
     pdf: ValidationPdf = None,
     as_json: AsJson = False,
+    condition: Annotated[
+        list[str] | None,
+        typer.Option(help="Test auto alone, in a row for each of a clinic's conditions. Name some, or say all."),
+    ] = None,
 ) -> None:
-    """Test each method on simulated people: five paired trials each, then trials with the same and changed lungs."""
+    """Test each method on simulated people: some paired trials each, then trials with the same and changed lungs."""
     from breathing.simulation import KINECT_V2, SMALL_CAMERA, read_blows
     from breathing.validation.study import run_study
 
     curves, lens = read_blows(blows) if blows else [], KINECT_V2 if full_size else SMALL_CAMERA
+    if condition:
+        if cameras == 2 or pdf or not full_size:
+            raise Refusal(
+                "Each condition has its own camera, and gives one row. Leave out --cameras, --small and --pdf."
+            )
+        return _study_conditions(condition, range(first, first + people), movement, curves, as_json)
     with progress("Simulating") as advance:
         validation = run_study(range(first, first + people), movement, curves, lens, advance, cameras)
     show_validation(validation, pdf, as_json)
+
+
+def _study_conditions(names: list[str], seeds: range, movement: str, blows: "list[RealBlow]", as_json: bool) -> None:
+    from dataclasses import asdict
+
+    from breathing.simulation.conditions import CONDITIONS, named
+    from breathing.validation.conditions import HEADINGS, Outcome, outcomes_of, rows_of
+
+    names = named(names)
+    outcomes: list[Outcome] = []
+    with progress("Simulating") as advance:
+        for seed in seeds:
+            outcomes += outcomes_of(seed, names, movement, blows)
+            advance((seed + 1 - seeds.start) / len(seeds))
+    rows = rows_of(outcomes)
+    if as_json:
+        described = {name: {"about": CONDITIONS[name].about, **asdict(row)} for name, row in rows.items()}
+        return print_json({"simulated": True, "people": len(seeds), "conditions": described})
+    print_table(f"Simulated: {len(seeds)} people", list(HEADINGS), [[name, *row.cells()] for name, row in rows.items()])

@@ -1,15 +1,17 @@
 import json
+import re
 from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.interpolate import PchipInterpolator
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from breathing.calibration import Calibration, calibrate, find_effort, make_pair, measure_effort, uncalibrated
 from breathing.calibration.detrending import detrend
 from breathing.calibration.methods.peak_flow import peak_gain, with_peak_scaled
-from breathing.calibration.resampling import monotone_cubic
+from breathing.calibration.resampling import camera_curve, noise_of
 from breathing.errors import Refusal
 from breathing.simulation import SMALL_CAMERA, random_person, read_blows, simulate_trial
 from breathing.spirometers import parse_export, read_export
@@ -87,11 +89,16 @@ def test_a_peak_gain_is_trusted_as_far_as_the_pairs_agree():
     assert peak_gain([60.0] * 3) == 1.3
 
 
-def test_resampling_agrees_with_scipys_pchip():
-    rng = np.random.default_rng(0)
-    time_s, values = np.cumsum(rng.uniform(0.02, 0.1, 50)), rng.normal(size=50)
-    at_s = np.linspace(time_s[1], time_s[-2], 500)
-    assert monotone_cubic(time_s, values, at_s) == pytest.approx(PchipInterpolator(time_s, values)(at_s))
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(st.floats(0.005, 0.1), st.floats(0.3, 1.5), st.sampled_from([15, 30, 60]), st.floats(0.1, 100))
+def test_smoothing_follows_the_measured_noise_at_any_scale(noise_l, emptying_s, fps, unit):
+    time_s = np.arange(0, 20, 1 / fps)
+    true_l = 4 * (1 - np.exp(-(time_s - 8).clip(0) / emptying_s))
+    seen = unit * (true_l + np.random.default_rng(0).normal(0, noise_l, len(time_s)))
+    assert noise_of(time_s, seen) == pytest.approx(unit * noise_l, rel=0.3)
+    error_l = camera_curve(time_s, seen).at(time_s) / unit - true_l
+    assert error_l[time_s > 14].std() < 0.4 * noise_l
+    assert np.abs(error_l[(time_s > 8.5) & (time_s < 9.5)]).max() < 0.02 + 2 * noise_l
 
 
 def test_emd_removes_a_curved_trend():
@@ -228,7 +235,7 @@ def test_an_obstructed_blow_is_not_taken_for_a_gentle_breath():
 
 def test_hidden_shoulders_are_refused():
     with pytest.raises(Refusal, match="Too little of the trunk"):
-        with_patches(lambda patches_mm, _: patches_mm[:, :3].fill(np.nan))
+        with_patches(lambda patches_mm, _: patches_mm[:, :4].fill(np.nan))
 
 
 def half_width(calibration, effort, key="fvc"):
@@ -257,14 +264,16 @@ def test_pairs_that_agree_by_luck_leave_the_interval_wider_than_spirometrys_own_
     ("change", "words"),
     [
         ({"focal_length_px": 365}, "not the camera"),
-        ({"recline_deg": 35}, "further forward"),
+        ({"seat_recline_deg": 35}, "further forward"),
+        ({"recline_deg": 35, "seat_recline_deg": None}, "further forward"),
+        ({"distance_m": 1.15}, "1.2 m then|1.1 m then"),
         ({"turn_deg": 30}, "turned"),
     ],
 )
 def test_a_changed_camera_or_posture_is_warned_of(change, words):
     calibration = calibrate(forced_pairs()).calibration
     calibration = replace(calibration, postures=[replace(posture, **change) for posture in calibration.postures])
-    assert any(words in warning for warning in measure_effort(support.pair().effort, calibration).warnings)
+    assert any(re.search(words, warning) for warning in measure_effort(support.pair().effort, calibration).warnings)
 
 
 @pytest.mark.parametrize("test", ["fvc", "svc"])
@@ -306,11 +315,12 @@ def test_a_recording_that_misses_part_of_the_blow_is_refused(keep, cause):
         find_effort(only(keep), "fvc")
 
 
-def test_a_motionless_recording_is_refused():
-    traces = support.traces()
-    noise_mm = np.random.default_rng(0).normal(0, 0.05, len(traces.time_s))
-    with pytest.raises(Refusal, match="does not move"):
-        find_effort(replace(traces, channels=traces.channels | {"chest_mean_mm": noise_mm}), "fvc")
+@pytest.mark.parametrize(("noise_mm", "cause"), [(0.2, "does not move"), (12, "too noisy.*Move the camera to 1 m")])
+def test_a_motionless_recording_is_refused_and_noise_is_named(noise_mm, cause):
+    traces, rng = support.traces(), np.random.default_rng(0)
+    still = {name: 0 * values + rng.normal(0, noise_mm, values.shape) for name, values in traces.channels.items()}
+    with pytest.raises(Refusal, match=cause):
+        find_effort(replace(traces, channels=still | {"room_mm": 0 * traces.time_s}), "fvc")
 
 
 def test_a_calibration_file_round_trips_and_notices_an_edit(tmp_path):

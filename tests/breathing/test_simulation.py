@@ -30,12 +30,11 @@ def test_between_them_the_two_walls_hold_the_air_and_none_of_the_posture(pose, l
     """The front alone sweeps a little more than the abdomen's air, as the flanks of the back follow it."""
     person = random_person(3)
     body, step_m = Body(replace(person, build=replace(person.build, looseness=0, rib_lift_m=0)), 0), 0.002
-    body._arms = lambda *_: np.inf
     y_m, x_m = np.mgrid[-0.7:0:step_m, -0.3:0.3:step_m]
 
     def volume_l(pose):
         front, back = (
-            body.distances(np.float32([0, 0, -20 * way]), np.float32([x_m / 20, y_m / 20, way + 0 * x_m]), pose)
+            body.trunk(np.float32([0, 0, -20 * way]), np.float32([x_m / 20, y_m / 20, way + 0 * x_m]), pose)
             for way in (1, -1)
         )
         return 1000 * step_m**2 * (40 - front - back).clip(0).sum()

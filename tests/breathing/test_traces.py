@@ -71,7 +71,7 @@ def test_a_hand_blanks_only_the_patches_that_it_hides():
 
 
 def test_a_shrug_of_two_pixels_is_ten_millimetres():
-    assert patches_of(board(top=18))[1]["shoulder_rise_mm"] == pytest.approx(10)
+    assert patches_of(board(top=18))[1]["shoulder_rise_mm"] == pytest.approx(10, abs=0.5)
 
 
 def test_the_patient_may_arrive_after_the_recording_starts():

@@ -72,6 +72,32 @@ def test_from_an_empty_folder_to_the_pdf(page, composed, tmp_path):
     assert "Test" not in server.output
 
 
+def test_through_a_stereo_cameras_noise_to_the_pdf(page, tmp_path):
+    *paired, later = blows = [tmp_path / name for name in ("ats24-09", "ats24-11", "ats24-15", "ats24-01")]
+    shared.compose([("close-head-cut", one.name, one, "--stereo", "--seed", str(n)) for n, one in enumerate(blows)])
+    with Server(tmp_path / "clinic", "--camera", "none") as server:
+        create_account(page, server)
+        register(page, "Example")
+        start_session(page, (5, 1, 2026))
+        for blow in paired:
+            press(page, "Add a trial")
+            page.get_by_label("Depth recording").set_input_files(zipped(blow, tmp_path / "blow.zip"))
+            page.get_by_label("Spirometer's file").set_input_files(f"{blow}.csv")
+            press(page, "Add trial")
+        expect(page.get_by_text("from 3 pairs")).to_be_visible()
+
+        press(page, "History")
+        start_session(page)
+        press(page, "Add a trial")
+        page.get_by_label("Depth recording").set_input_files(zipped(later, tmp_path / "blow.zip"))
+        press(page, "Add trial")
+        expect(page.get_by_text("From the camera")).to_be_visible()
+        text = report_text(page)
+    for key in ("fvc", "fev1"):
+        printed = re.search(rf"{key.upper()} \(L\)\s+(\d\.\d\d)\s+\d\.\d\d to \d\.\d\d\s+Camera", text)[1]
+        assert float(printed) == pytest.approx(shared.published(later.name)[key], abs=0.15)
+
+
 def downloaded(server, cookie, path):
     """Not through the browser's driver, which is slow with large files."""
     with closing(HTTPConnection(server.url.removeprefix("http://"))) as connection:

@@ -1,10 +1,13 @@
 """Every version must open what the earlier ones stored. scripts/make_fixture.py adds a release's clinic."""
 
+import json
 import shutil
 from functools import partial
 
 import pytest
 
+from breathing.calibration import Calibration, find_effort, measure_effort
+from breathing.traces import Traces
 from breathing.version import __version__
 from tests.operations.folders import CLINICS, files_in, succeed, unpack
 from tests.operations.nurse import Nurse, settled
@@ -37,6 +40,20 @@ def test_an_earlier_data_folder_and_its_backup_open_whole(clinic, tmp_path):
         assert changes[-1] == (expected["login"]["username"], 1)
         assert settled(partial(query, folder))[2][0] == "done"
         assert succeed("check", PFT_DATA_DIR=folder)["problems"] == []
+
+
+def test_version_3_traces_and_a_version_2_calibration_give_what_they_gave(tmp_path):
+    unpack(next(clinic for clinic in CLINICS if clinic.name == "0.1.0.tar.xz"), tmp_path)
+    ((name, summary, stored),) = query(
+        tmp_path / "data",
+        "select t.traces, r.summary, c.stored from patients_result r join patients_trial t on t.result_id = r.id "
+        "join patients_calibration c on c.id = r.calibration_id where t.id = 3",
+    )
+    traces, then = Traces.from_bytes((tmp_path / "data/files" / name).read_bytes()), json.loads(summary)
+    now = measure_effort(find_effort(traces, then["test"]), Calibration.from_json(json.loads(stored)))
+    assert json.loads(stored)["version"] == 2
+    for key in ("fvc", "fev1"):
+        assert now.measures[key] == pytest.approx(then["measures"][key], abs=0.1)
 
 
 def test_an_upgrade_is_backed_up_first_and_that_backup_restores_at_its_own_state(tmp_path):

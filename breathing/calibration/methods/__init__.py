@@ -9,11 +9,9 @@ from breathing.calibration.effort import Effort
 from breathing.calibration.methods.patches import Patches
 from breathing.calibration.methods.scaling import Scaling
 from breathing.calibration.methods.trunk_shape import trunk_shape_mm
-from breathing.calibration.methods.trust import Trust
+from breathing.calibration.methods.trust import Trust, Volume
 from breathing.calibration.pairing import Pair
 from breathing.errors import Refusal
-from breathing.spirometry import Curve
-from breathing.spirometry.keypoints import Keypoints
 from breathing.traces import Traces, wall_curves
 
 
@@ -25,8 +23,8 @@ class VolumeMethod(Protocol):
     def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
         """What the method needs to know of one patient, ready for JSON."""
 
-    def volume_curve(self, model: dict[str, Any], effort: Effort) -> tuple[Curve, Keypoints]:
-        """Litres, at the times of `effort.chest_mm`, and where the method finds the manoeuvre in them."""
+    def volume_curve(self, model: dict[str, Any], effort: Effort) -> Volume:
+        """The litres of a trial."""
 
     def factors(self, pair: Pair) -> dict[str, str]:
         """What this one pair teaches, by name, as text with units."""

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from breathing.calibration.effort import MOVED_TOO_MUCH, Effort
-from breathing.calibration.methods.trust import Trust
+from breathing.calibration.causes import MOVED_TOO_MUCH
+from breathing.calibration.effort import Effort
+from breathing.calibration.methods.trust import Trust, Volume
 from breathing.calibration.pairing import Pair
 from breathing.calibration.resampling import camera_curve
 from breathing.errors import Refusal
@@ -64,7 +65,7 @@ class Scaling:
         named = {"Main effort": factors.effort_factor, "Quiet breathing": factors.quiet_factor}
         return {name: f"{value:.3g} L/{self.unit}" if value else "–" for name, value in named.items()}
 
-    def volume_curve(self, model: dict[str, Any], effort: Effort) -> tuple[Curve, Keypoints]:
+    def volume_curve(self, model: dict[str, Any], effort: Effort) -> Volume:
         """Equations 4.23 to 4.25. Pairs of the same test come first, as people move differently in a blast."""
         curve, keypoints = self._curve(effort)
         learned = [_Factors(**values) for values in model["pairs"]]
@@ -72,7 +73,7 @@ class Scaling:
         main = min(learned, key=lambda pair: (pair.test != effort.test, abs(pair.effort_size - size)))
         with_quiet = [pair for pair in learned if pair.quiet_factor]
         if quiet_size is None or not with_quiet:
-            return curve.scaled(main.effort_factor), keypoints
+            return Volume(curve.scaled(main.effort_factor), keypoints)
         quiet = min(with_quiet, key=lambda pair: (pair.test != "svc", abs((pair.quiet_size or 0) - quiet_size)))
         level = curve.exhaled_l - curve.exhaled_l[keypoints.quiet[0] : keypoints.quiet[-1] + 1].mean()
         # One scale hands over to the other along the breath that leads into the main effort, leaving no step.
@@ -82,7 +83,7 @@ class Scaling:
         litres = (1 - share) * (quiet.quiet_factor or 0) * level + share * (
             main.effort_factor * level + main.effort_offset_l
         )
-        return Curve.from_volume(curve.time_s, litres), keypoints
+        return Volume(Curve.from_volume(curve.time_s, litres), keypoints)
 
     def _curve(self, effort: Effort) -> tuple[Curve, Keypoints]:
         """As in the thesis, the keypoints come from the chest as the camera sees it, leaning and all."""
