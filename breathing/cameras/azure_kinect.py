@@ -19,7 +19,8 @@ _FIRST_FRAME_MS, _NEXT_FRAME_MS = 5000, 1000
 def connect(number: str, cue: object = None) -> Iterator[Recording]:
     with _started(number) as (pyk4a, device, intrinsics):
         captures = _captures(device, pyk4a.K4AException)
-        yield Recording(intrinsics, (Frame(one.depth_timestamp_usec / 1e6, one.depth.copy()) for one in captures))
+        frames = (Frame(one.depth_timestamp_usec / 1e6, one.depth.copy()) for one in captures)
+        yield Recording(intrinsics, frames, own_clock=True)
 
 
 def photograph(number: str) -> Photo:

@@ -23,7 +23,7 @@ _WIDTH = 512
 def connect(argument: str, cue: object = None) -> Iterator[Recording]:
     with _started(infrared=False) as (_, intrinsics, sets):
         frames = (Frame(one.depth.relative_time_ns / 1e9, one.depth.data).flipped() for one in sets)
-        yield Recording(intrinsics, frames)
+        yield Recording(intrinsics, frames, own_clock=True)
 
 
 def photograph(argument: str) -> Photo:

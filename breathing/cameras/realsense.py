@@ -18,8 +18,15 @@ _FIRST_FRAME_MS, _NEXT_FRAME_MS = 5000, 1000
 @contextmanager
 def connect(serial: str, cue: object = None, context: Any = None) -> Iterator[Recording]:
     """`context` is an rs.context, so that a software device can stand in for a camera."""
-    with _started(serial, context, infrared=False) as (_, _, _, intrinsics, frames):
-        yield Recording(intrinsics, (Frame(frame.get_timestamp() / 1000, _pixels(frame)) for frame in frames))
+    with _started(serial, context, infrared=False) as (rs, _, _, intrinsics, frames):
+
+        def depths() -> Iterator[Frame]:
+            for frame in frames:
+                # With no frame metadata, the SDK gives the time of arrival, and says so only here.
+                recording.own_clock = frame.get_frame_timestamp_domain() != rs.timestamp_domain.system_time
+                yield Frame(frame.get_timestamp() / 1000, _pixels(frame))
+
+        yield (recording := Recording(intrinsics, depths()))
 
 
 def photograph(serial: str, context: Any = None) -> Photo:
@@ -69,6 +76,7 @@ def _started(serial: str, context: Any, infrared: bool) -> Iterator[tuple[Any, A
         sensor, profile = _best_stream(rs, context, serial)
         if sensor.supports(rs.option.global_time_enabled):
             sensor.set_option(rs.option.global_time_enabled, 0)  # the camera's own clock, which is never stepped
+        _lessen_noise(rs, sensor)
         optics, unit_m = profile.get_intrinsics(), round(sensor.get_option(rs.option.depth_units), 9)
         intrinsics = Intrinsics(optics.fx, optics.fy, optics.ppx, optics.ppy, unit_m)
         queue = rs.frame_queue(30, keep_frames=True)
@@ -88,10 +96,24 @@ def _started(serial: str, context: Any, infrared: bool) -> Iterator[tuple[Any, A
                 release()
 
 
+def _lessen_noise(rs: Any, sensor: Any) -> None:
+    """The projector's dots are all the texture that a plain shirt has, and another program may have dimmed them.
+
+    The SDK's temporal filter is left off, as it would blunt the blast.
+    """
+    for option in (rs.option.emitter_enabled, rs.option.enable_auto_exposure, rs.option.laser_power):
+        with suppress(RuntimeError):  # a played file lists its options, but cannot set them
+            if sensor.supports(option):
+                sensor.set_option(option, sensor.get_option_range(option).max if option == rs.option.laser_power else 1)
+
+
 def _best_stream(rs: Any, context: Any, serial: str) -> tuple[Any, Any]:
-    """16-bit depth nearest to 30 frames a second and 848 pixels wide, where a D400's depth is best."""
+    """16-bit depth at its makers' best size: 1280 pixels wide for a D415, and 848 for the others.
+
+    Sixty frames a second give a blow twice the frames to average, so they are taken where that size has them.
+    """
     streams = [
-        (sensor, profile.as_video_stream_profile())
+        (sensor, profile.as_video_stream_profile(), _best_width(rs, device))
         for device in context.query_devices()
         if not serial or device.get_info(rs.camera_info.serial_number) == serial
         for sensor in device.query_sensors()
@@ -101,7 +123,13 @@ def _best_stream(rs: Any, context: Any, serial: str) -> tuple[Any, Any]:
     if not streams:
         which = f"with serial number {serial} " if serial else ""
         raise Refusal(f"No RealSense camera {which}was found. Plug it straight into a USB 3 port.")
-    return min(streams, key=lambda stream: (abs(stream[1].fps() - 30), abs(stream[1].width() - 848)))
+    return min(
+        streams, key=lambda one: (max(30 - one[1].fps(), 0), abs(one[1].width() - one[2]), abs(one[1].fps() - 60))
+    )[:2]
+
+
+def _best_width(rs: Any, device: Any) -> int:
+    return 1280 if device.supports(rs.camera_info.name) and "D415" in device.get_info(rs.camera_info.name) else 848
 
 
 def _infrared_stream(rs: Any, sensor: Any, depth: Any) -> Any:

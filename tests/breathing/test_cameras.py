@@ -19,11 +19,12 @@ def rs():
     return pytest.importorskip("pyrealsense2")
 
 
-def test_realsense_through_the_real_sdk_until_it_is_unplugged(rs):
+@pytest.mark.parametrize("clock", ["hardware_clock", "system_time"])
+def test_realsense_through_the_real_sdk_until_it_is_unplugged(rs, clock):
     context, device = rs.context(), rs.software_device()
     sensor = device.add_sensor("Depth")
     profiles = []
-    for number, (width, fps) in enumerate([(1280, 30), (848, 15), (848, 30)]):
+    for number, (width, fps) in enumerate([(1280, 30), (848, 30), (848, 60), (848, 90)]):
         lens, stream = rs.intrinsics(), rs.video_stream()
         lens.width, lens.height, lens.fx, lens.fy, lens.ppx, lens.ppy = width, 480, 425, 426, 420, 241
         stream.type, stream.fmt, stream.bpp, stream.uid = rs.stream.depth, rs.format.z16, 2, number
@@ -39,13 +40,14 @@ def test_realsense_through_the_real_sdk_until_it_is_unplugged(rs):
         for number, depth in enumerate(depths):
             frame = rs.software_video_frame()
             frame.pixels, frame.stride, frame.bpp, frame.frame_number = depth, 2 * 848, 2, number
-            frame.timestamp, frame.domain = 5000 + 40 * number, rs.timestamp_domain.hardware_clock
+            frame.timestamp, frame.domain = 5000 + 40 * number, getattr(rs.timestamp_domain, clock)
             frame.profile = profiles[2].as_video_stream_profile()
             sensor.on_video_frame(frame)
         frames = [next(recording.frames) for _ in depths]
         with pytest.raises(Refusal, match="USB cable"):
             next(recording.frames)
     assert recording.intrinsics == Intrinsics(425, 426, 420, 241, 0.00025)
+    assert recording.own_clock == (clock == "hardware_clock")
     assert [frame.time_s for frame in frames] == pytest.approx([5, 5.04, 5.08])
     assert np.array_equal([frame.depth for frame in frames], depths)
 

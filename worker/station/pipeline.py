@@ -5,6 +5,7 @@ import logging
 import queue
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -18,6 +19,7 @@ from worker.station.take import Order, Take
 
 _BACKLOG_FRAMES = 120
 _RETRY_S = 2
+_RECENT_FRAMES = 20
 logger = logging.getLogger(__name__)
 
 Send = Callable[[dict[str, Any] | bytes], None]
@@ -29,6 +31,7 @@ class Pipeline:
     def __init__(self, camera_name: str, send: Send) -> None:
         self.problem = "The camera is starting."
         self.latest: tuple[Recording, Frame] | None = None
+        self.recent: deque[Frame] = deque(maxlen=_RECENT_FRAMES)  # for the preview to measure the noise
         self.take: Take | None = None
         self.clock = StationClock()
         self._camera_name, self._send = camera_name, send
@@ -106,8 +109,10 @@ class Pipeline:
     def _stream(self, camera: Recording, order: Order | None) -> Order | None:
         """Returns an order if the camera must start again from its beginning to carry it out."""
         acted, performing = not is_real(self._camera_name), order is not None
+        self.recent.clear()
         for frame in camera.frames:
             arrived_s = now_s()
+            self.recent.append(frame)
             self.latest, self.problem = (camera, frame), ""
             while acted and not performing and self._is_idle():
                 time.sleep(0.02)

@@ -1,4 +1,4 @@
-"""The picture and the seating hints, made only while a browser is watching."""
+"""The picture and the seating hints and the quality of the view, made only while a browser is watching."""
 
 import threading
 import time
@@ -7,6 +7,7 @@ import numpy as np
 
 from breathing.chest import Chest, find_chest
 from breathing.chest.seating import Seat, seating_hints
+from breathing.chest.view import view_of
 from breathing.frames import Intrinsics
 from breathing.recordings.rig import Side
 from breathing.report.picture import as_jpeg, depth_picture
@@ -41,7 +42,11 @@ class Preview:
             # The search is slow, and would compete with the capture and then with its analysis.
             self.chest, self._searched_s = take.builder.chest or self.chest, time.monotonic() + 1
         elif time.monotonic() - self._searched_s > _SEARCH_S:
-            self._send({"type": "hints", "hints": self._search(depth_m, camera.intrinsics)})
+            hints, frames, summary = self._search(depth_m, camera.intrinsics), self._pipeline.recent.copy(), ""
+            if self.chest and frames:
+                view = view_of(list(frames), camera.intrinsics, self.chest, camera.own_clock)
+                hints, summary = hints + view.advice, view.summary * (self.side == "front")
+            self._send({"type": "hints", "hints": hints, "view": summary})
             self._searched_s = time.monotonic()
         chest = self.chest
         self._send(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain, islice
 from typing import Any, BinaryIO, NamedTuple
 
 from breathing.cameras import is_webcam, open_camera
@@ -16,10 +17,11 @@ class Source(NamedTuple):
     frames: Iterator[Any]  # each a Frame, or with no intrinsics a Picture
     intrinsics: Intrinsics | None = None
     simulated: bool = False
+    own_clock: bool | None = None
 
     def writer(self, file: BinaryIO, frames_per_s: int) -> native.Writer | VideoWriter:
         if self.intrinsics:
-            return native.Writer(file, self.intrinsics, self.simulated)
+            return native.Writer(file, self.intrinsics, self.simulated, self.own_clock)
         return VideoWriter(file, frames_per_s, VIDEO_BITS_PER_S * frames_per_s // KEPT_FRAMES_PER_S)
 
 
@@ -30,4 +32,5 @@ def open_source(camera: str) -> Iterator[Source]:
             yield Source(video.pictures)
     else:
         with open_camera(camera) as recording:
-            yield Source(recording.frames, recording.intrinsics, recording.simulated)
+            frames = chain(list(islice(recording.frames, 1)), recording.frames)  # the first tells whose clock it is
+            yield Source(frames, recording.intrinsics, recording.simulated, recording.own_clock)

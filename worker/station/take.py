@@ -12,7 +12,7 @@ import numpy as np
 
 from breathing.cameras import Cue
 from breathing.chest import Chest
-from breathing.coaching import Coach, Phase, steadied_mm
+from breathing.coaching import Coach, Phase, Recent, WallDepth, steadied_mm
 from breathing.frames import Frame, Recording
 from breathing.recordings import native
 from breathing.recordings.rig import Side
@@ -23,6 +23,7 @@ from worker.station.spool import Spooled
 
 LONGEST_S = 120
 _NO_CHEST_S = 10
+_DRAWN_NOISE_MM = 0.3  # beyond it, the live curve is smoothed, and so lags
 
 
 def count_dropped(times_s: list[float]) -> int:
@@ -42,8 +43,9 @@ class Order:
 class Take:
     """The traces are made on a thread of their own, because finding the chest takes several frames' time.
 
-    The live curve does not wait for that: it starts at once, from the chest that the preview last saw. A back
-    camera has no live curve, and records until it is told that the front one has finished.
+    The coach reads those traces, so what it says depends on the frames alone, and never on how busy the computer is.
+    The live curve does not wait: it starts at once, from the chest that the preview last saw. A back camera has
+    neither, and records until it is told that the front one has finished.
     """
 
     def __init__(self, order: Order, camera: Recording, clock: StationClock) -> None:
@@ -53,14 +55,16 @@ class Take:
         self._camera, self._clock, self.side, self._previewed = camera, clock, order.side, order.chest
         self._coach = Coach(order.cue.test)
         self._file = order.spooled.recording_path.open("wb")
-        self._writer = native.Writer(self._file, camera.intrinsics, camera.simulated)
+        self._writer = native.Writer(self._file, camera.intrinsics, camera.simulated, camera.own_clock)
         self._tracing = ThreadPoolExecutor(1)
         self._traced_whole = True
         self._wall: ChestWall | None = None
         self._times_s: list[float] = []
         self._samples: list[tuple[float, float]] = []
         self._arrivals_s: list[float] = []
-        self._throat_mm = 0.0
+        self._throat_mm, self._drawn = 0.0, Recent()
+        self._wall_depth: WallDepth | None = None
+        self._coached = 0
 
     def add(self, frame: Frame, arrived_s: float) -> None:
         self._writer.add(frame)
@@ -78,8 +82,9 @@ class Take:
         if math.isfinite(throat_mm):  # or else a chin is in the way, and the last value stands
             self._throat_mm = throat_mm
         if math.isfinite(depth_mm := steadied_mm(chest_mm, self._throat_mm)):
-            self._coach.add(self._elapsed_s, depth_mm)
-            self._samples.append((round(self._elapsed_s, 3), round(depth_mm, 3)))
+            self._drawn.add(self._elapsed_s, depth_mm)
+            noisy = self._drawn.noise_mm > _DRAWN_NOISE_MM
+            self._samples.append((round(self._elapsed_s, 3), round(self._drawn.level_mm if noisy else depth_mm, 3)))
         elif not self._samples:  # the first frame was blank, or the patient has moved since the preview
             self._wall = self._previewed = None
 
@@ -88,6 +93,12 @@ class Take:
             self.builder.add(frame)
         except Exception:  # the frames are on disk, and the worker will start from those instead
             self._traced_whole = False
+        if self.side == "front" and (layout := self.builder.layout):
+            self._wall_depth = self._wall_depth or WallDepth(layout)
+            for time_s, patches_mm, room_mm in self.builder.rows_from(self._coached):
+                self._coached += 1
+                if math.isfinite(depth_mm := self._wall_depth.add(patches_mm, room_mm)):
+                    self._coach.add(time_s, depth_mm)
 
     @property
     def _elapsed_s(self) -> float:
@@ -122,7 +133,7 @@ class Take:
         clock = self._clock.describe(self._times_s, self._arrivals_s) if self._times_s else None
         self._tracing.shutdown()
         whole = self.builder.chest and self._traced_whole
-        traces = self.builder.traces(self._camera.simulated, []).to_bytes() if whole else b""
+        traces = self.builder.traces(self._camera.simulated, [], self._camera.own_clock).to_bytes() if whole else b""
         self.spooled.end(outcome | {"problem": problem, "clock": clock}, traces)
         with suppress(OSError), self._file:
             os.fsync(self._file.fileno())
