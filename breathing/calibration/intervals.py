@@ -12,6 +12,7 @@ _VOLUMES = (*_CAPACITIES, "fev1", "fev075", "fev6", "fivc", "ic", "tv", "erv")
 _PRIOR_PAIRS = 5  # the prior counts as this many pairs, so that two or three that agree by luck cannot shrink it away
 _UNTESTED = 2.0  # the prior is this much wider for a measure that no left-out pair has tested
 _REACH = 2.0  # standard errors: a little over 1.96, because they are themselves estimates
+_VERSION_2 = 1.35  # such a calibration was learned from patches that did not follow the skin, and errs more
 _REPEATED, _REPEATABLE_L = (*_CAPACITIES, "fev1", "fev6"), 0.16  # no narrower than a spirometer repeats itself
 _SQUEEZED = ("fev1", "fev075", "fev1_fvc", "pef", "fef25", "fef50", "fef25_75")
 
@@ -33,9 +34,10 @@ class Doubts(NamedTuple):
 
 def intervals_for(measurement: Measurement, calibration: Calibration, doubts: Doubts) -> dict[str, list[float]]:
     intervals = {}
+    reach = _REACH * (_VERSION_2 if calibration.method == "patches" and "full_breath" not in calibration.model else 1)
     for key, value in measurement.measures.items():
         if value is not None:
-            half_width = _REACH * standard_error(key, value, calibration, doubts, FITTED["intervals"][key])
+            half_width = reach * standard_error(key, value, calibration, doubts, FITTED["intervals"][key])
             if key in _REPEATED:
                 half_width = max(half_width, min(_REPEATABLE_L, 0.08 * value))
             highest = 1.0 if key == "fev1_fvc" else math.inf

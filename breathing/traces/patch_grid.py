@@ -14,9 +14,10 @@ _OUTLINE_GAIN = 0.5  # of each frame's reading, as an outline jitters
 _AXIS_BEHIND_M = 0.04  # the top of the shoulders, behind their front
 
 
-def slide_with_rise(below_m: np.ndarray) -> np.ndarray:
-    """How far the skin goes down for each unit that the shoulders rise. The chest rises about half as far."""
-    return -0.5 * (1 - below_m / 0.45).clip(0)
+def slides_down(below_m: np.ndarray, depth_m: np.ndarray, shoulder_m: float) -> np.ndarray:
+    """How far the skin goes down for each unit that the shoulders rise, and for each that they move away."""
+    # The chest rises about half as far as the shoulders. It lies before the hip's axis, so a lean rolls it down.
+    return np.array([-0.5 * (1 - below_m / 0.45).clip(0), (depth_m - shoulder_m - _AXIS_BEHIND_M) / HIP_M], np.float32)
 
 
 class PatchGrid:
@@ -31,9 +32,7 @@ class PatchGrid:
         self._unit_mm = np.float32(1000 * intrinsics.depth_unit_m)
         self._points = _Points(at.columns, at.rows, at.smooth_m, intrinsics)
         self._reference_mm = (1000 * reference_m[at.rows, at.columns]).astype(np.float32)
-        # The chest lies before the hip's axis, so a lean rolls it down.
-        rolled = (at.smooth_m - at.shoulder_m - _AXIS_BEHIND_M) / HIP_M
-        self._down = np.array([slide_with_rise(at.below_m), rolled], np.float32)
+        self._down = slides_down(at.below_m, at.smooth_m, at.shoulder_m)
         self._basis, self._patch_basis = (_powers(below_m) for below_m in (at.below_m, at.each.below_m))
         self._height = self._basis[1] + 1
         self._outlines = [_Outline(reference_m, intrinsics, at, sideways) for sideways in (False, True)]

@@ -13,7 +13,7 @@ from breathing.frames import Box, Intrinsics
 from breathing.recordings.rig import Rig
 from breathing.spirometry.curve import low_pass
 from breathing.traces.layout import PatchLayout
-from breathing.traces.patch_grid import slide_with_rise
+from breathing.traces.patch_grid import slides_down
 
 _VERSION, _OLDEST_VERSION = 4, 3
 _BACK = "back/"
@@ -93,13 +93,17 @@ def _as_if_followed(
     channels: dict[str, np.ndarray], time_s: np.ndarray, layout: PatchLayout, arm_layout: PatchLayout
 ) -> dict[str, np.ndarray]:
     """Version 3 kept each patch on its pixels, and not on its skin. To first order, the slopes give the difference."""
-    patches_mm, rise_mm = channels["patches_mm"] * layout.obliquity, channels["shoulder_rise_mm"]
-    if (known := np.isfinite(rise_mm)).sum() > 1:
-        step_s = float(np.median(np.diff(time_s)))
-        rise_mm = low_pass(np.interp(time_s, time_s[known], rise_mm[known]), step_s, 1.5)
-        patches_mm += rise_mm[:, None, None] * layout.slope_down * slide_with_rise(layout.below_m)
-    return {
-        "patches_mm": patches_mm.astype(np.float32),
-        "arms_mm": (channels["arms_mm"] * arm_layout.obliquity).astype(np.float32),
-        "room_mm": np.full(len(time_s), np.nan),
-    }
+
+    def at_shoulders(values: np.ndarray) -> np.ndarray:
+        return np.ma.filled(np.ma.masked_invalid(values[..., 1:3, :]).mean(axis=(-2, -1)), 0)
+
+    away_mm = at_shoulders(channels["patches_mm"])
+    rise_mm = channels["shoulder_rise_mm"] - at_shoulders(layout.ray_y) * away_mm  # it took perspective for a rise
+    known, step_s = np.isfinite(rise_mm), float(np.median(np.diff(time_s)))
+    steady_mm = low_pass(np.interp(time_s, time_s[known], rise_mm[known]), step_s, 1.5) if known.any() else 0 * time_s
+    converted = {"shoulder_rise_mm": rise_mm.astype(np.float32), "room_mm": np.full(len(time_s), np.nan)}
+    for name, at in (("patches_mm", layout), ("arms_mm", arm_layout)):
+        slides = at.slope_down * slides_down(at.below_m, at.depth_m, float(at_shoulders(layout.depth_m)))
+        slid_mm = np.tensordot(np.c_[steady_mm, away_mm], slides, 1)
+        converted[name] = (channels[name] * at.obliquity + slid_mm).astype(np.float32)
+    return converted
