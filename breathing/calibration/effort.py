@@ -125,7 +125,7 @@ def _find_effort(traces: Traces, test: Test) -> Effort:
         warnings += check_whole(curve, keypoints, noise_mm)
         check_manoeuvre(curve, keypoints, test, _geometric_l(traces, keypoints.capacity(curve)))
     except Refusal as refusal:  # a curve that a large movement has bent misleads about everything else
-        raise Refusal(out_of_place(traces, 0.75) or str(refusal)) from refusal
+        raise Refusal(why_lost(traces) if out_of_place(traces, 0.75) else str(refusal)) from refusal
     placement = placement_hints(traces.snapshot_mm / 1000, traces.intrinsics, traces.chest)
     warnings = traces.warnings + placement + warnings
     return Effort(traces, test, curve, keypoints, warnings, surface, lean_mm, float(noise_mm))
