@@ -21,6 +21,7 @@ _CAMERAS = {
     "realsense": ("realsense", "pyrealsense2"),
     "azure-kinect": ("azure_kinect", "pyk4a"),
     "kinect-v2": ("kinect_v2", "kinect_next"),
+    "orbbec": ("orbbec", "pyorbbecsdk"),
     "replay": ("replay", None),
     "simulated": ("simulated", None),
 }

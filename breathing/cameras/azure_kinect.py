@@ -4,38 +4,33 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import cv2
-import numpy as np
-
 from breathing.errors import Refusal
 from breathing.frames import Frame, Intrinsics, Recording
 from breathing.rig import Photo, lens
 
 INSTALL = "For an Azure Kinect, install the Azure Kinect Sensor SDK 1.4, then run “pip install pyk4a”."
 _FIRST_FRAME_MS, _NEXT_FRAME_MS = 5000, 1000
+_LASER_TURN_US = 160
 
 
 @contextmanager
 def connect(number: str, cue: object = None) -> Iterator[Recording]:
-    with _started(number) as (pyk4a, device, intrinsics):
+    with _started(number, synchronised=True) as (pyk4a, device, intrinsics):
         captures = _captures(device, pyk4a.K4AException)
         frames = (Frame(one.depth_timestamp_usec / 1e6, one.depth.copy()) for one in captures)
         yield Recording(intrinsics, frames, own_clock=True)
 
 
 def photograph(number: str) -> Photo:
-    with _started(number) as (pyk4a, device, intrinsics):
-        # Its lens model has eight coefficients, and a rig keeps five.
+    with _started(number, synchronised=False) as (pyk4a, device, intrinsics):
         rational = device.calibration.get_distortion_coefficients(pyk4a.CalibrationType.DEPTH)
-        ideal = lens.sample_rays()
-        seen = cv2.projectPoints(np.c_[ideal, np.ones(len(ideal))], np.zeros(3), np.zeros(3), np.eye(3), rational)[0]
         captures = (one for one in _captures(device, pyk4a.K4AException) if one.ir is not None)
         shots = ((one.ir.copy(), one.depth.copy()) for one in captures)
-        return Photo.of_burst(shots, intrinsics, lens.fit_distortion(ideal, seen.reshape(-1, 2)))
+        return Photo.of_burst(shots, intrinsics, lens.from_rational(rational))
 
 
 @contextmanager
-def _started(number: str) -> Iterator[tuple[Any, Any, Intrinsics]]:
+def _started(number: str, synchronised: bool) -> Iterator[tuple[Any, Any, Intrinsics]]:
     if number and not number.isdecimal():
         raise Refusal("Choose an Azure Kinect by its number, counting from 0, as in azure-kinect:1.")
     try:
@@ -52,6 +47,9 @@ def _started(number: str) -> Iterator[tuple[Any, Any, Intrinsics]]:
     device = pyk4a.PyK4A(config, device_id=int(number or 0))
     try:
         try:
+            device.open()
+            if synchronised:
+                _follow_sync_cable(pyk4a, config, *device.sync_jack_status)
             device.start()
             (fx, _, cx), (_, fy, cy), _ = device.calibration.get_camera_matrix(pyk4a.CalibrationType.DEPTH).tolist()
         except pyk4a.K4AException as error:
@@ -66,6 +64,16 @@ def _started(number: str) -> Iterator[tuple[Any, Any, Intrinsics]]:
                 (device.stop if device.is_running else device.close)()
 
 
+def _follow_sync_cable(pyk4a: Any, config: Any, cable_in: bool, cable_out: bool) -> None:
+    """Two cameras blind each other unless a cable makes their lasers take turns."""
+    if cable_in:
+        config.wired_sync_mode = pyk4a.WiredSyncMode.SUBORDINATE
+        config.subordinate_delay_off_master_usec = _LASER_TURN_US
+    elif cable_out:  # the pulses come from the colour camera, whose pictures are never read
+        config.wired_sync_mode = pyk4a.WiredSyncMode.MASTER
+        config.color_resolution, config.color_format = pyk4a.ColorResolution.RES_720P, pyk4a.ImageFormat.COLOR_MJPG
+
+
 def _captures(device: Any, failure: type[Exception]) -> Iterator[Any]:
     timeout_ms = _FIRST_FRAME_MS
     try:
@@ -74,4 +82,7 @@ def _captures(device: Any, failure: type[Exception]) -> Iterator[Any]:
             if capture.depth is not None:
                 yield capture
     except failure as error:
-        raise Refusal("The Azure Kinect stopped sending frames. Check its power and USB cables.") from error
+        raise Refusal(
+            "The Azure Kinect stopped sending frames. Check its power and USB cables. With a sync cable, the other "
+            "camera must be running too."
+        ) from error

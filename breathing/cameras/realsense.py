@@ -11,7 +11,7 @@ from breathing.errors import Refusal
 from breathing.frames import Frame, Intrinsics, Recording
 from breathing.rig import Photo, lens
 
-INSTALL = "For a RealSense camera, run “pip install pyrealsense2”."
+INSTALL = "For a RealSense camera, run “pip install pyrealsense2”. It is not offered for Macs with Apple silicon."
 _FIRST_FRAME_MS, _NEXT_FRAME_MS = 5000, 1000
 
 
@@ -122,7 +122,10 @@ def _best_stream(rs: Any, context: Any, serial: str) -> tuple[Any, Any]:
     ]
     if not streams:
         which = f"with serial number {serial} " if serial else ""
-        raise Refusal(f"No RealSense camera {which}was found. Plug it straight into a USB 3 port.")
+        raise Refusal(
+            f"No RealSense camera {which}was found. Plug it straight into a USB 3 port. "
+            "An L515 needs pyrealsense2 2.54 or older."
+        )
     return min(
         streams, key=lambda one: (max(30 - one[1].fps(), 0), abs(one[1].width() - one[2]), abs(one[1].fps() - 60))
     )[:2]

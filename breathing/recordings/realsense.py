@@ -40,6 +40,10 @@ def read(path: Path) -> Iterator[Recording]:
         for bag in [] if reader.is2 else cast(list[Any], reader.readers):
             bag.chunks = {at: chunk._replace(decompressor=unpacked_chunk) for at, chunk in bag.chunks.items()}
         images = _topics(reader, "Depth_0/image/data", "Depth_0/image/data/compressedDepth")
+        if not images and any(topic.topic.startswith("/cam/sensor_") for topic in reader.connections):
+            raise Refusal(
+                "This .bag is from an Orbbec camera, and cannot be read. Record with “pft record --camera orbbec”."
+            )
         if not images:
             raise Refusal("This RealSense file has no depth stream. Record again with the stereo module switched on.")
         intrinsics = _intrinsics(reader)

@@ -33,3 +33,12 @@ def fit_distortion(ideal: np.ndarray, seen: np.ndarray) -> tuple[float, ...]:
     across = np.c_[x * r2, x * r2**2, 2 * x * y, r2 + 2 * x * x, x * r2**3]
     down = np.c_[y * r2, y * r2**2, r2 + 2 * y * y, 2 * x * y, y * r2**3]
     return tuple(np.linalg.lstsq(np.r_[across, down], (seen - ideal).T.ravel())[0].round(6).tolist())
+
+
+def from_rational(coefficients: Sequence[float]) -> tuple[float, ...]:
+    """The five coefficients nearest to the eight of OpenCV's rational model."""
+    ideal, nothing = sample_rays(), np.zeros(3)
+    seen = cv2.projectPoints(
+        np.c_[ideal, np.ones(len(ideal))], nothing, nothing, np.eye(3), np.array(coefficients, float)
+    )[0]
+    return fit_distortion(ideal, seen.reshape(-1, 2))

@@ -17,7 +17,7 @@ commands = typer.Typer()
 _PANEL = "Cameras"
 commands.add_typer(rigs.commands, name="rig", rich_help_panel=_PANEL)
 
-_CAMERAS = "realsense, kinect, auto, replay:REC, simulated, or webcam to monitor breathing only."
+_CAMERAS = "realsense, orbbec, kinect, auto, replay:REC, simulated, or webcam to monitor breathing only."
 _USUAL_FRAMES_PER_S = 30
 
 

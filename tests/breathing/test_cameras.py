@@ -149,10 +149,26 @@ def assert_one_frame_then_unplugged(recording):
         next(recording.frames)
 
 
-def test_azure_kinect_against_a_stand_in_for_its_sdk(monkeypatch):
-    stopped = []
+@pytest.mark.parametrize(
+    ("jacks", "wanted"),
+    [
+        ((False, False), {"color_resolution": "off"}),
+        ((False, True), {"wired_sync_mode": "master", "color_resolution": "720p"}),
+        ((True, False), {"wired_sync_mode": "subordinate", "subordinate_delay_off_master_usec": 160}),
+    ],
+)
+def test_azure_kinect_against_a_stand_in_for_its_sdk(jacks, wanted, monkeypatch):
+    started, stopped, config = [], [], SimpleNamespace()
+
+    def configured(**settings):
+        config.__dict__.clear()
+        config.__dict__.update(settings)
+        return config
+
     device = SimpleNamespace(
-        start=lambda: None,
+        open=lambda: None,
+        start=lambda: started.append(vars(config).copy()),
+        sync_jack_status=jacks,
         stop=lambda: stopped.append(True),
         opened=True,
         is_running=True,
@@ -161,16 +177,28 @@ def test_azure_kinect_against_a_stand_in_for_its_sdk(monkeypatch):
             SimpleNamespace(depth=None), SimpleNamespace(depth=np.array([[1, 2]]), depth_timestamp_usec=2_500_000)
         ),
     )
-    names = SimpleNamespace(OFF=0, NFOV_UNBINNED=2, FPS_30=2, DEPTH=0)
-    enums = dict.fromkeys(("ColorResolution", "DepthMode", "FPS", "CalibrationType"), names)
+    names = SimpleNamespace(
+        OFF="off",
+        RES_720P="720p",
+        MASTER="master",
+        SUBORDINATE="subordinate",
+        NFOV_UNBINNED=2,
+        FPS_30=2,
+        DEPTH=0,
+        COLOR_MJPG=0,
+    )
+    enums = dict.fromkeys(
+        ("ColorResolution", "DepthMode", "FPS", "CalibrationType", "WiredSyncMode", "ImageFormat"), names
+    )
     monkeypatch.setitem(
         sys.modules,
         "pyk4a",
-        SimpleNamespace(Config=dict, PyK4A=lambda _, device_id: device, K4AException=SdkError, **enums),
+        SimpleNamespace(Config=configured, PyK4A=lambda _, device_id: device, K4AException=SdkError, **enums),
     )
     with azure_kinect.connect("") as recording:
         assert_one_frame_then_unplugged(recording)
     assert stopped
+    assert wanted.items() <= started[0].items()
 
     # 1 / (1 + 0.3 r²) is 1 - 0.3 r² + 0.09 r⁴ - ...
     device.calibration.get_distortion_coefficients = lambda _: np.array([0, 0, 0, 0, 0, 0.3, 0, 0])
@@ -178,6 +206,7 @@ def test_azure_kinect_against_a_stand_in_for_its_sdk(monkeypatch):
     photo = azure_kinect.photograph("1")
     assert (photo.picture[0, 0], photo.depth[0, 0]) == (70, 1500)
     assert photo.distortion[:4] == pytest.approx((-0.3, 0.09, 0, 0), abs=0.003)
+    assert "wired_sync_mode" not in started[1]  # each camera is photographed alone
 
 
 def test_kinect_v2_is_unmirrored_against_a_stand_in_for_its_sdk(monkeypatch):
