@@ -1,17 +1,28 @@
-"""Embedded fonts, and users' text made safe for a ReportLab paragraph."""
+"""Fonts, and users' text made safe for a ReportLab paragraph.
+
+Noto Sans comes with the product. Chinese, Japanese and Korean letters are embedded from the system's fonts.
+"""
 
 import io
+import os
 import unicodedata
+from contextlib import suppress
 from functools import cache
-from importlib import metadata
 from itertools import groupby
+from pathlib import Path
 from xml.sax.saxutils import escape
 
 import pymupdf_fonts
 from reportlab.pdfbase import pdfmetrics
-from reportlab.pdfbase.ttfonts import TTFont
+from reportlab.pdfbase.cidfonts import UnicodeCIDFont
+from reportlab.pdfbase.ttfonts import TTFError, TTFont
 
-REGULAR, BOLD, _CJK = "NotoSans", "NotoSans-Bold", "WenQuanYi"
+REGULAR, BOLD = "NotoSans", "NotoSans-Bold"
+# ReportLab needs TrueType outlines, which Noto Sans CJK lacks.
+_SYSTEM_FILES = ("wqy-microhei.ttc", "wqy-zenhei.ttc", "Arial Unicode.ttf", "msyh.ttc", "malgun.ttf")
+_SYSTEM_FOLDERS = ("/usr/share/fonts", "/System/Library/Fonts", f"{os.environ.get('WINDIR', 'C:/Windows')}/Fonts")
+# Fonts that a PDF may name and leave to its reader, each with the encoding that lists its letters.
+_READERS_FONTS = {"STSong-Light": "gbk", "HYSMyeongJo-Medium": "euc_kr", "HeiseiMin-W3": "shift_jis"}
 
 
 @cache
@@ -22,22 +33,38 @@ def register() -> None:
 
 
 @cache
-def _characters(font: str) -> frozenset[int]:
+def _system_fonts() -> list[str]:
+    """They are large, so they are loaded only for a letter that needs them."""
+    found = {path.name: path for folder in _SYSTEM_FOLDERS for path in Path(folder).rglob("*.tt[cf]")}
+    names = []
+    for path in (found[name] for name in _SYSTEM_FILES if name in found):
+        with suppress(TTFError, OSError):  # such as one whose licence forbids embedding
+            pdfmetrics.registerFont(TTFont(path.name, str(path)))
+            names.append(path.name)
+    return names
+
+
+def _embedded_font(character: str) -> str | None:
     register()
-    if font == _CJK:  # large, so loaded only for a name that needs it
-        path = metadata.distribution("paperang-p2-fonts-cjk").locate_file(
-            "paperang_p2_fonts_cjk/fonts/wqy-microhei.ttc"
-        )
-        pdfmetrics.registerFont(TTFont(_CJK, str(path), subfontIndex=0))
-    return frozenset(pdfmetrics.getFont(font).face.charToGlyph)
+    if character.isspace() or ord(character) in pdfmetrics.getFont(REGULAR).face.charToGlyph:
+        return REGULAR
+    return next((font for font in _system_fonts() if ord(character) in pdfmetrics.getFont(font).face.charToGlyph), None)
 
 
 def _font_for(character: str) -> str | None:
-    return next((font for font in (REGULAR, _CJK) if character.isspace() or ord(character) in _characters(font)), None)
+    if font := _embedded_font(character):
+        return font
+    for font, encoding in _READERS_FONTS.items():
+        if len(character.encode(encoding, "ignore")) == 2:
+            if font not in pdfmetrics.getRegisteredFontNames():
+                pdfmetrics.registerFont(UnicodeCIDFont(font))
+            return font
+    return None
 
 
 def is_printable(text: str) -> bool:
-    return all(map(_font_for, unicodedata.normalize("NFC", text)))
+    """Whether every reader of the PDF is sure to show every letter."""
+    return all(map(_embedded_font, unicodedata.normalize("NFC", text)))
 
 
 def markup(text: str) -> str:
@@ -46,5 +73,5 @@ def markup(text: str) -> str:
     for font, letters in groupby(unicodedata.normalize("NFC", text), _font_for):
         run = "".join(letters)
         safe = escape(run).replace("\n", "<br/>") if font else "?" * len(run)
-        parts.append(f'<font name="{font}">{safe}</font>' if font == _CJK else safe)
+        parts.append(safe if font in (REGULAR, None) else f'<font name="{font}">{safe}</font>')
     return "".join(parts)

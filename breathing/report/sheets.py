@@ -85,7 +85,7 @@ def header(sheets: Sheets, title: str) -> list[Flowable]:
     parts = [Table([[words(title, _TITLE), clinic, logo or ""]], widths, style=FLUSH + style)]
     parts += [Spacer(0, 3), words(sheets.patient, _NAME)]
     if not fonts.is_printable(sheets.patient):
-        parts.append(words("Some letters of the name cannot be printed. Identify the patient by record number.", SMALL))
+        parts.append(words("Some letters of the name may not print. Identify the patient by record number.", SMALL))
     if cells := [[words(label, SMALL), words(value)] for label, value in sheets.details.items()]:
         across = _DETAILS_ACROSS
         rows = [(cells[first : first + across] + [""] * across)[:across] for first in range(0, len(cells), across)]

@@ -1,5 +1,6 @@
 import io
 import re
+from pathlib import Path
 
 import pypdf
 import pytest
@@ -10,6 +11,7 @@ from breathing.report.pdf import Report, render_pdf
 from breathing.spirometry.best import best_of
 from breathing.spirometry.measurement import typed_measurement
 from tests import support
+from tests.services import lacking
 
 
 def full_report(**changes):
@@ -19,12 +21,23 @@ def full_report(**changes):
 
 @pytest.mark.parametrize("name", ["Núñez-Łącka, Đặng", "Иванова, Пётр", "王小明", "김민준", "<b>O'Neil</b> & Sons"])
 def test_names_print_as_typed(name):
-    assert fonts.is_printable(name)
-    assert name in support.pdf_text(full_report(patient=name)).replace("\n", "")
+    if not (fonts.is_printable(name) or any(Path("/usr/share/fonts").rglob("wqy-microhei.ttc"))):
+        lacking("fonts-wqy-microhei")
+    text = support.pdf_text(full_report(patient=name)).replace("\n", "")
+    assert name in text
+    assert "may not print" not in text
+
+
+@pytest.mark.parametrize("name", ["王小明", "김민준"])
+def test_with_no_system_font_a_name_is_left_to_the_readers_fonts_with_a_caution(name, monkeypatch):
+    monkeypatch.setattr(fonts, "_system_fonts", list)
+    text = support.pdf_text(full_report(patient=name)).replace("\n", "")
+    assert name in text
+    assert "may not print" in text
 
 
 def test_a_name_that_no_font_has_is_said_to_be_unprintable():
-    assert "cannot be printed" in support.pdf_text(full_report(patient="محمد"))
+    assert "may not print" in support.pdf_text(full_report(patient="محمد"))
 
 
 def test_one_page_of_vectors_in_embedded_fonts_with_every_glyph():
