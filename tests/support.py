@@ -65,13 +65,13 @@ def environment(**values):
     return kept | {name: str(value) for name, value in values.items()}
 
 
-def run(*arguments, **variables):
-    command = [*PFT, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, cwd=ROOT, env=environment(**variables), timeout=300)
+def run(*arguments, pft=PFT, cwd=ROOT, **variables):
+    command = [*pft, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=environment(**variables), timeout=300)
 
 
-def run_json(*arguments):
-    done = run(*arguments, "--json")
+def run_json(*arguments, **options):
+    done = run(*arguments, "--json", **options)
     assert (done.returncode, done.stderr) == (0, "")
     return json.loads(done.stdout)
 

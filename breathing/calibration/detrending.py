@@ -1,5 +1,7 @@
 """Remove the trend from quiet breathing by empirical mode decomposition (Soleimani 2018, section 4.2.2)."""
 
+import warnings
+
 import numpy as np
 
 _FEWEST_BREATHS = 2.2
@@ -10,7 +12,8 @@ def detrend(time_s: np.ndarray, values: np.ndarray, breath_s: float) -> np.ndarr
     """Subtract every component much slower than the breathing: the residual alone is often not the trend."""
     if time_s[-1] - time_s[0] < _FEWEST_BREATHS * breath_s:  # sifting so few would take a breath for the trend
         return values - np.polyval(np.polyfit(time_s, values, 1), time_s)
-    from PyEMD import EMD  # slow to import, and only calibration needs it
+    with warnings.catch_warnings(action="ignore", category=SyntaxWarning):  # about its docstrings, from Python 3.12
+        from PyEMD import EMD  # slow to import, and only calibration needs it
 
     coarse_s = np.linspace(time_s[0], time_s[-1], max(8, round(_RATE_HZ * (time_s[-1] - time_s[0]))))
     coarse = np.interp(coarse_s, time_s, values)

@@ -1,8 +1,12 @@
-"""A day in the demo clinic by keyboard alone, and then a look at every page. It runs from a built wheel."""
+"""From a built wheel: each reader, a day in the demo clinic by keyboard alone, and a look at every page."""
 
+import os
 import re
+import shutil
 import subprocess
 import sys
+from functools import partial
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -10,7 +14,9 @@ from axe_playwright_python.base import AXE_SCRIPT
 from django.urls import resolve
 from playwright.sync_api import expect
 
-from tests.support import ROOT, Server, pdf_text, query, wait_until
+from breathing.scenes import shirt_scene
+from tests.shared import data, published
+from tests.support import ROOT, Server, pdf_text, query, run_json, wait_until
 
 NOT_PAGES = re.compile(r"\.\w+$|/(recording|spirometer|sign-on)/$")
 SERIOUS_FAULTS = """async () => {
@@ -20,14 +26,46 @@ SERIOUS_FAULTS = """async () => {
 }"""
 
 
-@pytest.fixture
-def installed(tmp_path):
-    """The command, in an environment that has only the wheel and what it asks for."""
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT], check=True)
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv"], check=True)
-    pip = [sys.executable, "-m", "pip", "--python", tmp_path / "venv/bin/python"]
-    subprocess.run([*pip, "install", "--quiet", "--no-compile", *tmp_path.glob("*.whl")], check=True)
-    return [tmp_path / "venv/bin/pft"]
+def newest_python():
+    """Of those on the path and under pyenv."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    for minor in range(30, sys.version_info.minor, -1):
+        for python in (*pyenv.glob(f"versions/3.{minor}.*/bin/python"), shutil.which(f"python3.{minor}")):
+            if python and subprocess.run([python, "-c", "import ensurepip"], capture_output=True).returncode == 0:
+                return python
+    return sys.executable
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """The command, on the newest Python here, with only the wheel and the latest of what it asks for."""
+    folder = tmp_path_factory.mktemp("installed")
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT], check=True)
+    subprocess.run([newest_python(), "-m", "venv", folder / "venv"], check=True)
+    subprocess.run([folder / "venv/bin/pip", "install", "--quiet", "--no-compile", *folder.glob("*.whl")], check=True)
+    return [folder / "venv/bin/pft"]
+
+
+def test_each_reader_with_the_latest_libraries(installed, composed, tmp_path):
+    """The locked environment, which every other test holds to known answers, is the standard."""
+    shirt_scene(30, 25, size=(160, 120), fps=10).write(video := tmp_path / "shirt.webm")
+    exports = ("biobank-one-row.txt", "five-blows-semicolons.csv", "ndd-three-blows.xml", "vitalograph.gdt")
+    recordings = ("realsense.bag", "realsense.db3", "azure-kinect.mkv")
+    latest = partial(run_json, pft=installed, cwd=tmp_path, PYTHONPATH="")
+    for name in exports:
+        (new, *_), (locked, *_) = (
+            pft("spirometry", data(f"spirometers/{name}"))["trials"] for pft in (latest, run_json)
+        )
+        assert new["measures"] == pytest.approx(locked["measures"])
+    assert [latest("inspect", data(f"recorders/{name}"))["frames"] for name in recordings] == [2, 2, 1]
+    assert latest("rate", video)["rate_per_min"] == pytest.approx(30, abs=1.5)
+    assert latest("rate", data("chest-traces/person1-1m-a.csv"))["rate_per_min"] == pytest.approx(10, abs=0.5)
+
+    first, second, third = composed
+    latest("calibrate", "--fvc", first, f"{first}.csv", "--fvc", second, f"{second}.csv", "--out", "calibration.json")
+    result = latest("measure", third, "--test", "fvc", "--calibration", "calibration.json", "--pdf", "report.pdf")
+    assert result["measures"]["fvc"] == pytest.approx(published(third.name)["fvc"], abs=0.1)
+    assert f"{result['measures']['fvc']:.2f}" in pdf_text((tmp_path / "report.pdf").read_bytes())
 
 
 def tab_to(page, control):
