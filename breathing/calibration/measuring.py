@@ -18,8 +18,8 @@ from breathing.calibration.resampling import STEP_S
 from breathing.errors import Refusal
 from breathing.fitted import FITTED
 from breathing.spirometry import Measurement, measure_curve
+from breathing.spirometry.blast import keeps_the_blast
 from breathing.spirometry.curve import low_pass
-from breathing.spirometry.forced import fades_like_a_blow, is_forced
 
 _FRONT_ALONE = (
     "The calibration is for two cameras, and this trial has only the front's view, so its intervals are wider. "
@@ -43,9 +43,8 @@ def estimate(method: str, model: dict[str, Any], effort: Effort) -> Measurement:
 
 
 def _measurement(method: str, volume: Volume, effort: Effort, doubt_l: float = 0.0) -> Measurement:
-    # The effort is known to hold a blow. If this curve does not, movement or noise has hidden it.
     curve, blow = volume.curve, (volume.keypoints.full, volume.keypoints.empty)
-    if effort.test == "fvc" and not (is_forced(curve, blow) or fades_like_a_blow(curve, blow)):
+    if effort.test == "fvc" and not keeps_the_blast(curve, blow):
         raise Refusal(too_noisy(effort.traces) if effort.noise_mm > 0.02 * effort.lean_mm else MOVED_TOO_MUCH)
     return replace(measure_curve(curve, effort.test, volume.keypoints, "camera", doubt_l), method=method)
 

@@ -8,10 +8,9 @@ from breathing.calibration.resampling import jitter
 from breathing.calibration.surface import Surface
 from breathing.errors import Refusal
 from breathing.spirometry import Curve, Test
+from breathing.spirometry.blast import check_could_be_forced
 from breathing.spirometry.curve import low_pass
-from breathing.spirometry.forced import fades_like_a_blow
 from breathing.spirometry.keypoints import Keypoints, change, large_limbs, small_turns
-from breathing.spirometry.measurement import check_forced
 
 RECORD_WHOLE = "Record a few normal breaths, then one breath fully in and fully out."
 _LARGER_THAN_QUIET_L = 1.6  # by geometry, which is good to about a third
@@ -60,9 +59,8 @@ def check_manoeuvre(curve: Curve, keypoints: Keypoints, test: Test, geometric_l:
     """A breath must be larger than any quiet one could be, or else stand out from the patient's own."""
     if geometric_l < _LARGER_THAN_QUIET_L and not _stands_out(curve, keypoints, test):
         raise Refusal(f"No breath stands out from quiet breathing, so there is no manoeuvre to measure. {RECORD_WHOLE}")
-    # A jolt can hide an obstructed blow's sudden start from this rough curve. The calibrated one is checked too.
-    if test == "fvc" and not fades_like_a_blow(curve, (keypoints.full, keypoints.empty)):
-        check_forced(curve, keypoints)
+    if test == "fvc":  # the calibrated curve is checked too
+        check_could_be_forced(curve, (keypoints.full, keypoints.empty), rough=True)
 
 
 def _stands_out(curve: Curve, keypoints: Keypoints, test: Test) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from breathing.errors import Refusal
 from breathing.spirometers.export import Tracing
 from breathing.spirometry import Curve, Measurement, Test, measure_curve
-from breathing.spirometry.forced import forcefulness, is_forced, tail_ratio
+from breathing.spirometry.blast import forcefulness, is_clearly_forced, tail_ratio
 from breathing.spirometry.keypoints import (
     Keypoints,
     Limb,
@@ -51,14 +51,14 @@ def _measure(curve: Curve, test: Test | None, warnings: list[str]) -> list[Measu
         large, key=lambda limb: tail_ratio(curve, limb) * abs(change(curve, limb)) * forcefulness(curve, limb)[0] ** 0.5
     )
     if test is None:
-        test = "fvc" if is_forced(curve, blow) else "svc"
+        test = "fvc" if is_clearly_forced(curve, blow) else "svc"
         if test == "fvc" and forcefulness(curve, blow)[0] < 0.7 and len(limbs) + len(small_turns(curve)) > 8:
             warnings.append(
                 "This was read as a forced blow, but it is slow for one. If it was a slow test, choose SVC."
             )
     if test == "fvc":
         curve = curve.scaled(np.sign(change(curve, blow)))
-        efforts = [limb for limb in large if change(curve, limb) > 0 and is_forced(curve, limb)]
+        efforts = [limb for limb in large if change(curve, limb) > 0 and is_clearly_forced(curve, limb)]
         fastest = max((forcefulness(curve, limb)[0] for limb in efforts), default=0)
         efforts = [
             limb for limb in efforts if forcefulness(curve, limb)[0] > 0.5 * fastest and tail_ratio(curve, limb) > 1.4

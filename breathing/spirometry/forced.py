@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from breathing.spirometry.curve import Curve, low_pass
+from breathing.spirometry.curve import Curve
 from breathing.spirometry.keypoints import Keypoints, Limb
 from breathing.spirometry.measures import Measures
 
@@ -84,35 +84,3 @@ def time_at_share(curve: Curve, limb: Limb, share: float) -> float:
     done = (part.exhaled_l - part.exhaled_l[0]) / (part.exhaled_l[-1] - part.exhaled_l[0])
     reached = max(1, int(np.argmax(done >= share)))
     return float(np.interp(share, done[reached - 1 : reached + 1], part.time_s[reached - 1 : reached + 1]))
-
-
-def tail_ratio(curve: Curve, limb: Limb) -> float:
-    """How much longer a breath takes to fade than to start: about 1 for a breath in, and far more for a blow."""
-    t5, t25, t75, t95 = (time_at_share(curve, limb, share) for share in (0.05, 0.25, 0.75, 0.95))
-    return (t95 - t75) / (t25 - t5)
-
-
-def forcefulness(curve: Curve, limb: Limb) -> tuple[float, float]:
-    """Peak flow in capacities a second, and the seconds that flow took to rise from 20% to 80% of that peak."""
-    part = curve.part(*limb)
-    flow = low_pass(part.flow_l_s, curve.step_s, 5) / (part.exhaled_l[-1] - part.exhaled_l[0])
-    high = int(np.argmax(flow >= 0.8 * flow.max()))
-    low = np.flatnonzero(flow[:high] <= 0.2 * flow.max())
-    return float(flow.max()), (high - (low[-1] if len(low) else 0)) * curve.step_s
-
-
-def is_forced(curve: Curve, limb: Limb, fast_per_s: float = 0.9) -> bool:
-    """A blow is fast, or, through narrowed airways, at least sudden."""
-    peak_per_s, rise_s = forcefulness(curve, limb)
-    return peak_per_s > fast_per_s or (rise_s < 0.3 and tail_ratio(curve, limb) > 1.4)
-
-
-def fades_like_a_blow(curve: Curve, limb: Limb) -> bool:
-    """Through very narrow airways a blow is slow, but its tail is still far longer than a gentle breath's."""
-    return tail_ratio(curve, limb) > 3 and forcefulness(curve, limb)[0] > 0.45
-
-
-def starts_at_full_flow(curve: Curve, limb: Limb) -> bool:
-    """Whether the start of the breath moves faster than its middle. Noise hardly matters, as it uses no flow."""
-    t5, t20, t45, t60 = (time_at_share(curve, limb, share) for share in (0.05, 0.2, 0.45, 0.6))
-    return t20 - t5 < 0.75 * (t60 - t45)

@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.spirometry.blast import check_could_be_forced, is_too_fast_for_a_slow_test
 from breathing.spirometry.curve import Curve
-from breathing.spirometry.forced import forcefulness, is_forced, measure_blow, starts_at_full_flow
+from breathing.spirometry.forced import measure_blow
 from breathing.spirometry.judging import judge_blow, judge_slow
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
 from breathing.spirometry.measures import (
@@ -26,7 +27,6 @@ from breathing.spirometry.quality import Quality
 from breathing.spirometry.slow import measure_slow
 
 _STORED_STEP_S = 0.01
-_BLOW_PER_S = 1.3  # peak flow in capacities a second; a relaxed breath out reaches about half of it
 
 
 @dataclass(frozen=True)
@@ -87,29 +87,19 @@ def measure_curve(
         marks["quiet_start"] = float(curve.time_s[keypoints.quiet[0]])
     if test == "svc":
         measures, warnings = measure_slow(curve, keypoints, source)
-        if keypoints.full < keypoints.empty and forcefulness(curve, (keypoints.full, keypoints.empty))[0] > _BLOW_PER_S:
+        if keypoints.full < keypoints.empty and is_too_fast_for_a_slow_test(curve, (keypoints.full, keypoints.empty)):
             warnings.append(
                 "The breath out is as fast as a forced blow, which can trap air and lower VC. If this was a forced "
                 "test, choose FVC. Otherwise repeat it, and coach a relaxed breath out."
             )
         quality = judge_slow(curve, keypoints, source, doubt_l)
         return Measurement(test, measures, source, quality, warnings, curve=curve, keypoints_s=marks)
-    check_forced(curve, keypoints)
+    check_could_be_forced(curve, (keypoints.full, keypoints.empty))
     blow = measure_blow(curve, keypoints)
     _check_plausible("pef", blow.measures["pef"] or 0.0)
     marks |= {"time_zero": blow.time_zero_s, "peak_flow": blow.peak_flow_s, "end": blow.end_s}
     quality = judge_blow(curve, keypoints, blow, source, doubt_l)
     return Measurement(test, blow.measures, source, quality, curve=curve, keypoints_s=marks)
-
-
-def check_forced(curve: Curve, keypoints: Keypoints) -> None:
-    """Refuse only what is clearly no blow. Through very narrow airways, noise can hide a sudden start."""
-    limb = (keypoints.full, keypoints.empty)
-    if not (is_forced(curve, limb, fast_per_s=0.65) or starts_at_full_flow(curve, limb)):
-        raise Refusal(
-            "There is no forced blow here: the breath out starts gently. If this was a slow test, choose SVC. "
-            "Otherwise repeat it, and coach a sudden blast."
-        )
 
 
 def typed_measurement(test: Test, values: Mapping[str, float]) -> Measurement:
