@@ -104,8 +104,8 @@ class Learner:
             return self._supersede([trial for trial in trials if trial not in unreadable], older)
         learned = calibrate(
             [replace(pair, mismatch=mismatches[trial]) for trial, pair in pairs.items()],
-            leave_out=[pair.label for trial, pair in pairs.items() if trial not in usable],
-            keep=[pairs[trial].label for trial in chosen],
+            leave_out=[place for place, trial in enumerate(pairs) if trial not in usable],
+            keep=[place for place, trial in enumerate(pairs) if trial in chosen],
         )
         reviews = dict(zip(pairs, learned.reviews, strict=True))
         self._store(
@@ -129,7 +129,7 @@ class Learner:
             if calibration.learned_from == wanted and _is_readable(calibration):
                 return calibration
         pairs = self._read(trials)
-        learned = calibrate(list(pairs.values()), keep=[pair.label for pair in pairs.values()])
+        learned = calibrate(list(pairs.values()), keep=range(len(pairs)))
         return self._store(learned, list(pairs), basis=None, reviews=[])
 
     @transaction.atomic

@@ -38,22 +38,22 @@ class Learned:
 def calibrate(
     pairs: Sequence[Pair],
     method: str = "auto",
-    leave_out: Collection[str] = (),
-    keep: Collection[str] = (),
+    leave_out: Collection[int] = (),
+    keep: Collection[int] = (),
     with_fallback: bool = True,
 ) -> Learned:
-    """Learn from the pairs that match. `leave_out` and `keep` overrule that, by label.
+    """Learn from the pairs that match. `leave_out` and `keep` overrule that, by place in `pairs`.
 
     A calibration for two cameras also learns from the front alone, for the day that the back camera fails.
     """
     check_method(method)
-    offered = with_outliers_marked(with_repeats_marked([pair for pair in pairs if pair.label not in leave_out]))
-    marked = {pair.label: pair for pair in offered}
-    used = [pair for pair in offered if not pair.mismatch or pair.label in keep]
-    pairs = [marked.get(pair.label, pair) for pair in pairs]
+    offered = {place: pair for place, pair in enumerate(pairs) if place not in leave_out}
+    offered = dict(zip(offered, with_outliers_marked(with_repeats_marked(list(offered.values()))), strict=True))
+    used = [pair for place, pair in offered.items() if not pair.mismatch or place in keep]
+    pairs = [offered.get(place, pair) for place, pair in enumerate(pairs)]
     warnings = [
-        f"{pair.label} {'may not match' if pair.label in keep else 'does not match, and was left out'}. {pair.mismatch}"
-        for pair in offered
+        f"{pair.label} {'may not match' if pair in used else 'does not match, and was left out'}. {pair.mismatch}"
+        for pair in offered.values()
         if pair.mismatch
     ]
     warnings += [f"{pair.label}: {doubt}" for pair in used for doubt in pair.doubts + pair.effort.warnings]
@@ -100,39 +100,39 @@ def _learn(
         any(pair.effort.traces.simulated for pair in used),
         cameras=cameras,
     )
-    labels, reviews = {pair.label for pair in used}, []
+    reviews = []
     for pair in reviewed:
         if seen := pair.with_cameras(cameras):
-            answers = held_out[method] if pair.label in labels else _held_out(method, used, [seen])
-            review = PairReview(seen, pair.label in labels, METHODS[method].factors(seen), answers.get(pair.label))
+            answers = held_out[method] if seen in used else _held_out(method, used, [seen])
+            review = PairReview(seen, seen in used, METHODS[method].factors(seen), answers.get(seen))
         else:
-            review = PairReview(pair, any(pair is other for other in matching) and cameras == 2)  # for the fallback
+            review = PairReview(pair, pair in matching and cameras == 2)  # for the fallback
         reviews.append(review)
     return calibration, reviews
 
 
-def _held_out(method: str, used: Sequence[Pair], tested: Sequence[Pair]) -> dict[str, Measurement]:
+def _held_out(method: str, used: Sequence[Pair], tested: Sequence[Pair]) -> dict[Pair, Measurement]:
     answers = {}
     for pair in tested:
-        if others := [other for other in used if other.label != pair.label]:
+        if others := [other for other in used if other is not pair]:
             try:
-                answers[pair.label] = estimate(method, METHODS[method].learn(others), pair.effort)
+                answers[pair] = estimate(method, METHODS[method].learn(others), pair.effort)
             except Refusal:
                 continue  # a wildly wrong pair, which is reported as a mismatch or a doubt
     return answers
 
 
-def _residuals(pairs: Sequence[Pair], answers: dict[str, Measurement]) -> dict[str, list[float]]:
+def _residuals(pairs: Sequence[Pair], answers: dict[Pair, Measurement]) -> dict[str, list[float]]:
     tests = {pair.effort.test for pair in pairs}
     residuals: dict[str, list[float]] = {key: [] for key, measure in MEASURES.items() if measure.test in tests}
     for pair in pairs:
-        for key, camera in answers[pair.label].measures.items() if pair.label in answers else ():
+        for key, camera in answers[pair].measures.items() if pair in answers else ():
             if camera is not None and (spirometer := pair.reference.measures[key]) is not None:
                 residuals[key].append(camera - spirometer)
     return residuals
 
 
-def _choice(pairs: Sequence[Pair], held_out: dict[str, dict[str, Measurement]]) -> str:
+def _choice(pairs: Sequence[Pair], held_out: dict[str, dict[Pair, Measurement]]) -> str:
     """The method with the least leave-one-out error, if it is clearly better than `patches`.
 
     A few pairs from one sitting flatter the others, which fail as soon as the patient leans differently.

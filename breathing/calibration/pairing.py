@@ -35,15 +35,15 @@ class QuietBreathing(NamedTuple):
         return float(self.camera @ self.reference_l / (self.camera @ self.camera))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pair:
-    label: str
+    label: str  # only for people to read: two pairs may share one
     effort: Effort
     reference: Measurement  # the spirometer's
     delay_s: float | None = None  # spirometer time minus camera time; None for typed-in values
     mismatch: str = ""  # why the two are taken not to belong together
     doubts: list[str] = field(default_factory=list)
-    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def remembered(self, key: Hashable, work: Callable[[], _Kept]) -> _Kept:
         """Keeps what leaving the other pairs out in turn would otherwise work out again."""

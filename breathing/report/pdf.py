@@ -75,7 +75,7 @@ def _results(report: Report, keys: tuple[str, ...]) -> list[Flowable]:
     tables: list[Flowable] = []
     stages = [(name, best) for name, best in report.stages() if set(keys) & set(best.values)]
     for name, best in stages:
-        compared = name == "Post" and len(stages) == 2 and keys == _MAIN_ROWS
+        compared = best is report.post and len(stages) == 2 and keys == _MAIN_ROWS
         uncertain = any(best.values[key].interval for key in keys if key in best.values)
         heads = [f"{name}-bronchodilator" * bool(name), "Best", "95% interval" * uncertain, "Source", "LLN", "z-score"]
         changes = ["Change", "% of pre", "% of pred."] if compared else [""] * 3
@@ -119,7 +119,7 @@ def _forced(report: Report) -> list[Flowable]:
 
 def _blow_graphs(report: Report, height: float) -> list[Flowable]:
     shown = [
-        charts.Shown(best.blow, name, plot.SECOND if name == "Post" else plot.MAIN)
+        charts.Shown(best.blow, name, plot.SECOND if best is report.post else plot.MAIN)
         for name, best in report.stages()
         if best.blow and best.blow.curve
     ]

@@ -70,7 +70,7 @@ class _Bundle:
             "Patient",
             identifier=[{"type": _coded(f"{_HL7}v2-0203", "MR", "Record number"), "value": patient.record_number}],
             name=[{part: value for part, value in name.items() if value}],
-            gender=patient.get_sex_display().lower(),
+            gender="female" if patient.sex == patient.Sex.FEMALE else "male",
             birthDate=patient.birth_date.isoformat(),
         )
 

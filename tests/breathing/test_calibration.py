@@ -158,6 +158,13 @@ def test_typed_values_calibrate_and_the_error_is_left_one_out():
     assert (errors["fvc"], errors["fev1"]) == (pytest.approx(0.2, abs=0.01), None)
 
 
+def test_pairs_that_share_a_label_are_still_two():
+    readings = [typed_measurement("fvc", {"fvc": fvc}) for fvc in (4, 4.2)]
+    pairs = [make_pair("Same", pair.effort, [reading]) for pair, reading in zip(twins(2), readings, strict=True)]
+    assert calibrate(pairs, "chest-mean").calibration.errors["fvc"] == pytest.approx(0.2, abs=0.01)
+    assert [review.used for review in calibrate(pairs, "chest-mean", leave_out=[0]).reviews] == [False, True]
+
+
 def test_another_patients_file_is_flagged_and_left_out():
     for other in range(1, 5):
         first, *rest = forced_pairs()
@@ -170,7 +177,7 @@ def test_a_mistyped_value_is_flagged_and_can_be_overruled():
     first, *rest = forced_pairs()
     pairs = [with_reading(first, typed_measurement("fvc", {"fvc": 1.4 * first.reference.capacity_l})), *rest]
     assert [review.used for review in calibrate(pairs).reviews] == [False, True, True]
-    assert [review.used for review in calibrate(pairs, keep=["Pair 0"], leave_out=["Pair 1"]).reviews] == [
+    assert [review.used for review in calibrate(pairs, keep=[0], leave_out=[1]).reviews] == [
         True,
         False,
         True,
