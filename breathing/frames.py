@@ -27,10 +27,7 @@ class Intrinsics:
         for name, (low, high) in limits.items():
             value = getattr(self, name)
             if not (math.isfinite(value) and low <= value <= high):
-                raise Refusal(
-                    f"The recording gives {name} as {value:g}, but a depth camera's lies between {low:g} and "
-                    f"{high:g}. Correct the camera's details, or export the recording again."
-                )
+                raise Refusal.of("implausible_lens", name=name, value=value, low=low, high=high)
 
     def flipped(self, width: int) -> Self:
         """For the same pictures with their columns in reverse order."""
@@ -83,6 +80,4 @@ class Recording:
 
 def check_frame_size(width: int, height: int) -> None:
     if not 0 < width * height <= MAX_FRAME_PIXELS:
-        raise Refusal(
-            f"A frame is {width} x {height} pixels; the limit is 2048 x 2048. Record at a usual depth resolution."
-        )
+        raise Refusal.of("frame_too_large", width=width, height=height)

@@ -49,9 +49,9 @@ class Row(NamedTuple):
 def decode(data: bytes, name: str, known_words: Callable[[str], int] = lambda text: 0) -> str:
     """Decode by the byte-order mark, as UTF-8, or by the code page that reveals the most `known_words`."""
     if len(data) > MAX_TABLE_BYTES:
-        raise Refusal(f"{name} is larger than {MAX_TABLE_BYTES // 10**6} MB. Export one test at a time.")
+        raise Refusal.of("table_too_large", name=name, most_mb=MAX_TABLE_BYTES // 10**6)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF")):
-        raise Refusal(f"{name} is a workbook, archive or PDF, not a text table. Save or export it as CSV.")
+        raise Refusal.of("table_is_a_document", name=name)
     for mark, encoding in _MARKED_ENCODINGS:
         if data.startswith(mark):
             if encoding != "utf-8-sig":
@@ -76,19 +76,19 @@ def split_rows(text: str, name: str) -> list[Row]:
     text = unicodedata.normalize("NFKC", text)
     text = re.sub("[\ufeff\u200b\x1a]", "", text)
     if "\0" in text.rstrip("\0"):
-        raise Refusal(f"{name} is not a text file. Export it as CSV.")
+        raise Refusal.of("table_not_text", name=name)
     lines = io.StringIO(text.rstrip("\0"), newline=None).read().split("\n", MAX_ROWS)
     if len(lines) > MAX_ROWS:
-        raise Refusal(f"{name} has more than {MAX_ROWS:,} rows. Export one test at a time.")
+        raise Refusal.of("table_too_many_rows", name=name, most=MAX_ROWS)
     if max(map(len, lines)) > 100 * MAX_COLUMNS:
-        raise Refusal(f"{name} has a line too long for a table. Export it with one sample on each line.")
+        raise Refusal.of("table_line_too_long", name=name)
     filled = [line for line in lines if line.strip()]
     sample = [line[:2000] for line in filled[:: max(1, len(filled) // 100)]]
     separator = max(_SEPARATORS, key=lambda candidate: _share_of_numbers(sample, candidate))
     rows = []
     for number, cells in enumerate(_split(lines, separator), start=1):
         if any(cells[MAX_COLUMNS:]):
-            raise Refusal(f"{name} has more than {MAX_COLUMNS} columns. Export it with one sample on each line.")
+            raise Refusal.of("table_too_many_columns", name=name, most=MAX_COLUMNS)
         if any(cells):
             rows.append(Row(number, cells[:MAX_COLUMNS]))
     return rows
@@ -152,10 +152,7 @@ def is_clock(cell: str) -> bool:
 
 
 def spilled(line: int, name: str) -> Refusal:
-    return Refusal(
-        f"Line {line} of {name} has more values than there are headings. If it uses decimal commas, export it with "
-        "semicolons between the columns."
-    )
+    return Refusal.of("table_spilled", line=line, name=name)
 
 
 def read_numbers(rows: Sequence[Row], column: int, name: str) -> list[float]:
@@ -170,11 +167,8 @@ def read_numbers(rows: Sequence[Row], column: int, name: str) -> list[float]:
         except ValueError:
             value = math.nan
         if not math.isfinite(value) or abs(value) > 1e18:
-            found = f"“{row.cell(column)[:30]}”" if row.cell(column) else "nothing"
-            raise Refusal(
-                f"Line {row.line} of {name} has {found} where a number belongs. "
-                "Correct that line, or export the file again."
-            )
+            text = row.cell(column)[:30]
+            raise Refusal.of("table_not_a_number" if text else "table_blank", line=row.line, name=name, text=text)
         values.append(value)
     return values
 

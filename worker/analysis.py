@@ -9,6 +9,7 @@ from django.db import transaction
 
 from breathing.calibration import Effort, find_effort, make_pair, measure_effort, uncalibrated
 from breathing.errors import Refusal
+from breathing.findings import Finding, say_the_same, together
 from breathing.spirometry import Measurement
 from patients.models import Calibration, Job, Result, Trial
 from patients.monitoring import control
@@ -17,11 +18,6 @@ from worker.calibrating import Learner, check_calibration, spirometer_readings
 from worker.leases import Report, holds_up_a_blow
 from worker.traces import stored_traces, traces_for
 
-NO_CALIBRATION = (
-    "This patient has no calibration yet, so the recording cannot be turned into litres. Add three trials that "
-    "pair a recording with a spirometer's reading. This one is kept, and will be measured then."
-)
-NO_FRAMES = "The retention period has removed this trial's frames. Record it again."
 _ROUNDS = 3  # measuring can find an old pair unreadable, which changes the calibration once more
 State = Trial.State
 
@@ -77,7 +73,7 @@ def _analyse(job: Job, trial: Trial, learner: Learner, report: Report) -> None:
         report("Reading the recording", 0.85 * share)
 
     _check_latest(job, trial)
-    problems = [] if trial.has_reading or trial.has_camera else [NO_FRAMES]
+    problems: list[str] = [] if trial.has_reading or trial.has_camera else [Finding("frames_removed")]
     readings, effort, pair = [], None, None
     try:
         readings = spirometer_readings(trial) if trial.has_reading else []
@@ -97,7 +93,7 @@ def _analyse(job: Job, trial: Trial, learner: Learner, report: Report) -> None:
         readings = []  # only the recording could tell which of them this trial is
     with _unless_changed(job, trial):
         add_other_blows(trial, len(readings))
-        _conclude(trial, " ".join(problems), result=_stored(trial, readings[0]) if readings else None)
+        _conclude(trial, together(*problems), result=_stored(trial, readings[0]) if readings else None)
 
 
 def _conclude(trial: Trial, problem: str = "", **outcome: Any) -> None:
@@ -116,7 +112,7 @@ def _measure(job: Job, trial: Trial, effort: Effort, calibration: Calibration | 
         if learned:
             _conclude(trial, calibration=calibration, result=_stored(trial, measurement, calibration))
         else:
-            state, message = (State.READING, "") if trial.calibrating else (State.WAITING, NO_CALIBRATION)
+            state, message = (State.READING, "") if trial.calibrating else (State.WAITING, Finding("no_calibration"))
             _conclude(trial, calibration=calibration, shape=_stored(trial, measurement), state=state, message=message)
 
 
@@ -124,7 +120,7 @@ def _stored(trial: Trial, measurement: Measurement, calibration: Calibration | N
     """An equal result is taken up again, so that undoing a slip leaves a signed report standing."""
     summary = measurement.summary()
     for earlier in trial.results.filter(calibration=calibration).defer("curve").order_by("-pk"):
-        if earlier.summary == summary:
+        if say_the_same(earlier.measurement().summary(), summary):
             return earlier
     return Result.objects.create(
         trial=trial, calibration=calibration, summary=summary, curve=measurement.stored_curve()

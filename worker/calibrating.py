@@ -13,6 +13,7 @@ from breathing.calibration.pairing import with_outliers_marked, with_repeats_mar
 from breathing.chest.seating import seat_of
 from breathing.coaching import steadied_mm
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometers import parse_export
 from breathing.spirometry import Measurement
 from breathing.spirometry.measurement import typed_measurement
@@ -36,9 +37,7 @@ def spirometer_readings(trial: Trial) -> list[Measurement]:
     if trial.blow_number is None:
         return readings
     if trial.blow_number > len(readings):
-        raise Refusal(
-            f"The spirometer's file holds {len(readings)} manoeuvres, not {trial.blow_number}. Correct the number."
-        )
+        raise Refusal.of("no_such_blow", count=len(readings), number=trial.blow_number)
     return [readings[trial.blow_number - 1]]
 
 
@@ -143,10 +142,7 @@ class Learner:
 
 
 def _same_readings(trials: list[Trial]) -> dict[Trial, str]:
-    return {
-        trial: f"It has the same reading as {first.label}. Each pair needs a blow of its own."
-        for trial, first in repeats_among(trials).items()
-    }
+    return {trial: Finding("same_reading", first=first.label) for trial, first in repeats_among(trials).items()}
 
 
 def _judge(pairs: dict[Trial, Pair]) -> dict[Trial, str]:

@@ -11,26 +11,13 @@ class Kind:
     task: str
     function: str  # by name, so that only a worker loads the science
     time_limit: timedelta
-    overdue: str
+    overdue: str  # the code of what is said then
 
 
 KINDS: dict[str, Kind] = {
-    Job.Kind.RESULT: Kind(
-        "pft.measure_trials",
-        "worker.analysis.run_job",
-        timedelta(minutes=15),
-        "The analysis took over 15 minutes. Record one manoeuvre at a time.",
-    ),
+    Job.Kind.RESULT: Kind("pft.measure_trials", "worker.analysis.run_job", timedelta(minutes=15), "trial_overdue"),
     Job.Kind.MONITORING: Kind(
-        "pft.measure_monitoring",
-        "worker.monitoring.run_job",
-        timedelta(hours=4),
-        "The analysis took over 4 hours. Split the recording, or monitor the night from a station.",
+        "pft.measure_monitoring", "worker.monitoring.run_job", timedelta(hours=4), "monitoring_overdue"
     ),
-    Job.Kind.VALIDATION: Kind(
-        "pft.validate",
-        "worker.validating.run_job",
-        timedelta(hours=12),
-        "The analysis took over 12 hours. Run it again when the server is less busy.",
-    ),
+    Job.Kind.VALIDATION: Kind("pft.validate", "worker.validating.run_job", timedelta(hours=12), "validation_overdue"),
 }

@@ -16,6 +16,7 @@ from django.db import IntegrityError, connection, transaction
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.db.models.functions import Now
 
+from breathing.findings import Finding
 from patients.models import Job, Trial
 from worker.kinds import KINDS
 
@@ -135,8 +136,7 @@ def release(job: Job, cause: str = "") -> None:
     if job.attempts < MAX_ATTEMPTS:
         _still_ours(job).update(state=Job.State.QUEUED, stage="", progress=0)
     else:
-        remedy = "Check the server's disk space and log, then try again."
-        _fail(job, f"The analysis broke off {MAX_ATTEMPTS} times{f' ({cause})' * bool(cause)}. {remedy}")
+        _fail(job, Finding("job_broke_off_for" if cause else "job_broke_off", times=MAX_ATTEMPTS, cause=cause))
 
 
 @transaction.atomic
@@ -159,7 +159,7 @@ def fail_overdue(worker: str) -> bool:
     overdue = False
     for name, kind in KINDS.items():
         for job in _running().filter(worker=worker, kind=name, started_at__lt=Now() - kind.time_limit):
-            _fail(job, kind.overdue)
+            _fail(job, Finding(kind.overdue))
             overdue = True
     return overdue
 

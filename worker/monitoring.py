@@ -8,6 +8,7 @@ from django.core.files.base import ContentFile
 from django.db import transaction
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.monitoring import MonitorTraces, analyse, read_input
 from breathing.report.monitoring_words import length_of
 from patients.models import Job
@@ -21,7 +22,6 @@ from worker.leases import Report
 
 _LOOK_UP_S = 1.0
 _MISSED_S = 15
-_SHORT = "The camera gave nothing for {} at the start or end of the session. Repeat it if that time matters."
 
 
 class _SupersededError(Exception):
@@ -72,7 +72,8 @@ def _measure(session: MonitoringSession, job: Job, traces: MonitorTraces) -> Non
             raise Refusal(NOTHING)
         first_s = float(traces.time_s[0])
         missed_s = session.limit_s - float(traces.time_s[-1]) + first_s
-        short = [_SHORT.format(length_of(missed_s))] * (missed_s > _MISSED_S and not session.problem)
+        is_short = missed_s > _MISSED_S and not session.problem
+        short = [Finding("session_incomplete", length=length_of(missed_s))] * is_short
         traces = replace(traces, time_s=traces.time_s - first_s, warnings=[*traces.warnings, *short])
     calibration = calibration_on(session.patient, session.date) if traces.seating else None
     found = analyse(traces, calibration.learned if calibration else None)

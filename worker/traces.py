@@ -8,9 +8,9 @@ from django.core.files.base import ContentFile
 from django.db.models.fields.files import FieldFile
 
 from breathing.errors import Refusal
+from breathing.findings import Finding, together
 from breathing.frames import Clock
 from breathing.recordings.rig import SIDES
-from breathing.rig.background import MOVED
 from breathing.traces import Traces, front_alone, join_walls, read_traces
 from breathing.traces.joining import is_swapped
 from patients.capture.timing import back_to_front, rig_of
@@ -18,7 +18,6 @@ from patients.models import Capture, Trial
 from patients.storage import DamagedFile, local_path
 
 _WARN_DOUBT_S, _MOST_DOUBT_S = 0.02, 0.1  # the thesis allowed a frame, 0.033 s
-_NETWORK = "Close other programs on the stations, and connect them by cable."
 
 Progress = Callable[[float], None]
 
@@ -41,7 +40,7 @@ def _with_two_cameras(trial: Trial) -> Capture | None:
 def _usable(traces: FieldFile, recording: FieldFile) -> Traces | None:
     """None if they are to be made from the recording: there are none yet, or they are damaged or too old."""
     if not (traces or recording):
-        raise Refusal("The retention period has removed this trial's frames. Record it again.")
+        raise Refusal.of("frames_removed")
     try:
         if traces:
             with traces.storage.open(traces.name or "") as file:
@@ -77,27 +76,27 @@ def _uploaded(trial: Trial, progress: Progress) -> Traces:
 def _captured(trial: Trial, capture: Capture, progress: Progress) -> Traces:
     front = _one_side(capture, trial.recording, progress)
     if not (capture.back.traces or capture.back.recording):
-        late = "Its recording has not reached the server. If it does, this trial will be measured again."
+        late = Finding("back_recording_late")
         return front_alone(front, late if capture.back.state in Capture.OPEN else capture.back.problem)
     try:
         back = _one_side(capture.back, capture.back.recording, progress)
     except DamagedFile:
         raise  # or a trial that was measured with both walls would quietly change
     except Refusal:
-        return front_alone(front, capture.back.problem or "It saw no back. Use a stool, and keep its view clear.")
+        return front_alone(front, capture.back.problem or Finding("back_not_seen"))
     timing = back_to_front(capture)
     if timing is None or timing.doubt_s > _MOST_DOUBT_S:
-        return front_alone(front, capture.back.problem or f"Its clock could not be matched to the front's. {_NETWORK}")
+        return front_alone(front, capture.back.problem or Finding("back_clock_unmatched"))
     doubts = [capture.back.problem] if capture.back.problem else []
     if timing.doubt_s > _WARN_DOUBT_S:
-        doubts.append(f"Its clock may be {1000 * timing.doubt_s:.0f} ms out, which can shift the flows. {_NETWORK}")
+        doubts.append(Finding("back_clock_doubtful", doubt_ms=1000 * timing.doubt_s))
     try:
         joined = join_walls(front, replace(back, warnings=back.warnings + doubts), rig_of(capture))
     except Refusal as refusal:  # the patient has blown, so save what can be saved
         if is_swapped(front, back, Clock(timing.offset_s, timing.drift)):
             raise
         _checked_for_a_move(trial, replace(front, back=back))
-        return front_alone(front, " ".join([capture.back.problem, str(refusal)]).strip())
+        return front_alone(front, together(capture.back.problem, str(refusal)))
     return _checked_for_a_move(trial, joined)
 
 
@@ -112,11 +111,11 @@ def _checked_for_a_move(trial: Trial, traces: Traces) -> Traces:
     if trial.rig is None or traces.back is None:
         return traces
     moved = [
-        MOVED.format(side=side)
+        Finding("front_camera_moved" if side == "front" else "back_camera_moved")
         for side, wall in zip(SIDES, (traces, traces.back), strict=True)
         if (room := trial.rig.background(side)) and room.has_moved(wall.snapshot_mm / 1000, wall.intrinsics)
     ]
     trial.set(rig_moved=bool(moved))
     if trial.rig.simulated and not traces.simulated:
-        raise Refusal("The rig is simulated, but this recording is not. Add it again with the rig that made it.")
+        raise Refusal.of("rig_is_simulated")
     return replace(traces, warnings=traces.warnings + moved)

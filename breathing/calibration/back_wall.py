@@ -20,7 +20,7 @@ def check_covers(traces: Traces, start_s: float, end_s: float) -> None:
     during = (traces.time_s > start_s - _MARGIN_S) & (traces.time_s < end_s + _MARGIN_S)
     lost = np.isnan(traces.back.channels["chest_mean_mm"]) & during
     if (lost_s := float(np.gradient(traces.time_s)[lost].sum())) > _LONGEST_GAP_S:
-        raise Refusal(f"It lost {lost_s:.1f} s of the manoeuvre. Check its cable, and keep its view clear.")
+        raise Refusal.of("back_lost_frames", lost_s=lost_s)
 
 
 def check_follows(traces: Traces, surface: Surface) -> None:
@@ -35,7 +35,7 @@ def check_follows(traces: Traces, surface: Surface) -> None:
         return float(low_pass((part_mm - part_mm.mean(axis=0)).mean(axis=1).filled(0), step_s, 2).std())
 
     if spread_mm(0.18, 0.3) <= min(_STILL_MM, 0.1 * spread_mm(0, 0.1)):
-        raise Refusal("Something hides the middle of the back. Seat the patient on a stool, with no backrest.")
+        raise Refusal.of("back_hidden")
     moved_mm = low_pass(surface.moved_mm[shown], step_s, 3)
     moved_mm -= moved_mm.mean(axis=0)
     front_mm, back_mm = moved_mm[:, ~surface.on_back], moved_mm[:, surface.on_back].mean(axis=1)
@@ -46,9 +46,6 @@ def check_follows(traces: Traces, surface: Surface) -> None:
     misfits_mm = (lagged_mm - patterns @ np.linalg.lstsq(patterns, lagged_mm)[0]).std(axis=0)
     if misfits_mm[reach] > max(_CLEAR_GAIN * misfits_mm.min(), _LEAST_MISFIT_MM):
         lag_s = abs(misfits_mm.argmin() - reach) * step_s
-        raise Refusal(
-            f"It runs about {lag_s:.1f} s from the front camera. Check that both recordings are of the same trial, and "
-            "put both computers on one clock."
-        )
+        raise Refusal.of("back_out_of_time", lag_s=lag_s)
     if misfits_mm[reach] > max(_MOST_MISFIT_SHARE * back_mm.std(), 2 * _LEAST_MISFIT_MM):
-        raise Refusal("The back does not move with the chest. Check that both recordings are of the same trial.")
+        raise Refusal.of("back_does_not_follow")

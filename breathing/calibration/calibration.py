@@ -11,6 +11,7 @@ from breathing.calibration.methods import METHODS
 from breathing.calibration.methods.trust import Trust
 from breathing.calibration.posture import Posture
 from breathing.errors import Refusal
+from breathing.findings import Finding
 
 _FORMAT, _VERSION = "pft-calibration", 3
 _OLDEST_VERSION = 2  # the same, without what has a default
@@ -46,9 +47,9 @@ class Calibration:
         if values.pop("format") != _FORMAT:
             raise ValueError("not a calibration")
         if (version := values.pop("version")) < _OLDEST_VERSION:
-            raise Refusal("This calibration was made by an older version of the program. Calibrate again.")
+            raise Refusal.of("calibration_older")
         if version > _VERSION or values["method"] not in METHODS:
-            raise Refusal("This calibration was made by a newer version of the program. Upgrade to use it.")
+            raise Refusal.of("calibration_newer")
         values["postures"] = [Posture(**posture) for posture in values["postures"]]
         values["fallback"] = values["fallback"] and cls.from_json(values["fallback"])
         return cls(**values)
@@ -59,18 +60,17 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        remedy = "Make one with “pft calibrate”, from recordings paired with a spirometer."
         try:
             with Path(path).open("rb") as file:
-                stored = json.loads(tables.decode(file.read(tables.MAX_TABLE_BYTES + 1), "The calibration"))
+                stored = json.loads(tables.decode(file.read(tables.MAX_TABLE_BYTES + 1), Finding("name_calibration")))
             checksum = stored.pop("checksum")
             calibration = cls.from_json(stored)
         except OSError as error:
-            raise Refusal(f"There is no calibration to measure with ({error.strerror}). {remedy}") from error
+            raise Refusal.of("calibration_unopened", cause=error.strerror) from error
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            raise Refusal(f"This file is not a calibration, or it is damaged. {remedy}") from error
+            raise Refusal.of("calibration_damaged") from error
         if checksum != _checksum(stored):
-            raise Refusal(f"This calibration was changed after it was made, so it cannot be trusted. {remedy}")
+            raise Refusal.of("calibration_edited")
         return calibration
 
 

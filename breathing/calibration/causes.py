@@ -3,21 +3,18 @@
 import numpy as np
 
 from breathing.calibration.surface import shown_in
-from breathing.chest.view import LESS_NOISE, MOVE_CLOSER, NEAR_M
+from breathing.chest.view import less_noise
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometry import Curve, Test
 from breathing.spirometry.curve import low_pass
 from breathing.spirometry.forced import time_at_share
 from breathing.spirometry.keypoints import Keypoints
 from breathing.traces import Traces
 
-SIT_STILL = "Ask them to keep their back against the chair throughout, and record again."
-MOVED_TOO_MUCH = f"The patient leaned or moved so much that the manoeuvre cannot be measured. {SIT_STILL}"
 MOST_LEAN_MM = {1: 110.0, 2: 140.0}  # by cameras: a bow of about 13° and 17°
 _MOST_RISE_MM = 70.0  # no shrug is so large
 _WARN_GAP_S, _MAX_BLAST_GAP_S, _MAX_GAP_S = 0.12, 0.25, 1.0
-_LOST_FRAMES = "Close other programs on the camera's computer, check its cable, and record again."
-_HIDDEN = "The chest was hidden: keep hands and tubing away from it, and record again."
 
 
 def out_of_place(traces: Traces, share: float = 1.0) -> str:
@@ -31,9 +28,9 @@ def out_of_place(traces: Traces, share: float = 1.0) -> str:
     shoulders_mm = np.ma.masked_invalid(traces.channels["patches_mm"][shown, 1:3]).mean(axis=(1, 2)).filled(np.nan)
     lean_mm, rise_mm = travel_mm(shoulders_mm), travel_mm(traces.channels["shoulder_rise_mm"][shown])
     if rise_mm > max(share * _MOST_RISE_MM, lean_mm):
-        return f"The patient moved: the shoulders rose or sank {rise_mm / 10:.0f} cm, as in standing up. {SIT_STILL}"
+        return Finding("shoulders_rose", rise_cm=rise_mm / 10)
     if lean_mm > share * MOST_LEAN_MM[2 if traces.back else 1]:
-        return f"The patient leaned or bent over: the shoulders moved {lean_mm / 10:.0f} cm. {SIT_STILL}"
+        return Finding("bent_over", lean_cm=lean_mm / 10)
     return ""
 
 
@@ -41,13 +38,12 @@ def why_lost(traces: Traces) -> str:
     """For a trunk that was lost from view: how the patient moved, or "" if it was only covered."""
     outlined = np.isfinite(traces.channels["shoulder_rise_mm"])
     if outlined[:5].any() and outlined.mean() < 0.85:  # hands before the chest leave the shoulders in view
-        return f"The patient moved out of place: they stood, squatted or bent over. {SIT_STILL}"
+        return Finding("out_of_place")
     return out_of_place(traces, 0.5)
 
 
 def too_noisy(traces: Traces) -> str:
-    remedy = MOVE_CLOSER if traces.chest.distance_m > NEAR_M else LESS_NOISE
-    return f"The camera's picture is too noisy for this breath to be measured. {remedy} Then record again."
+    return Finding("too_noisy", remedy=less_noise(traces.chest.distance_m))
 
 
 def check_gaps(traces: Traces, curve: Curve, keypoints: Keypoints, test: Test) -> list[str]:
@@ -62,15 +58,16 @@ def check_gaps(traces: Traces, curve: Curve, keypoints: Keypoints, test: Test) -
     blast_gap_s = longest_gap_s(blast_s - 0.15, blast_s + 1.1) if test == "fvc" else 0
     gap_s = longest_gap_s(start_s - 0.1, end_s + 0.1)
     during = (traces.time_s >= start_s - 0.1) & (traces.time_s <= end_s + 0.1)
-    remedy = _LOST_FRAMES if seen[during].all() else _HIDDEN
+    hidden = not seen[during].all()
+    remedy = Finding("uncover_the_chest" if hidden else "keep_every_frame")
     if blast_gap_s > _MAX_BLAST_GAP_S or gap_s > _MAX_GAP_S:
-        lost = f"The camera lost {blast_gap_s if gap_s <= _MAX_GAP_S else gap_s:.1f} s of the manoeuvre. {remedy}"
-        raise Refusal((remedy == _HIDDEN and why_lost(traces)) or lost)
+        lost = Finding("lost_manoeuvre", gap_s=blast_gap_s if gap_s <= _MAX_GAP_S else gap_s, remedy=remedy)
+        raise Refusal((hidden and why_lost(traces)) or lost)
     if blast_gap_s > _WARN_GAP_S:
-        return [f"The camera lost {blast_gap_s:.2f} s of the first second, so FEV1 and the flows are rough. {remedy}"]
+        return [Finding("lost_first_second", gap_s=blast_gap_s, remedy=remedy)]
     if gap_s > _MAX_BLAST_GAP_S:
-        return [f"The camera lost {gap_s:.1f} s of the manoeuvre. {remedy}"]
+        return [Finding("lost_manoeuvre", gap_s=gap_s, remedy=remedy)]
     patches = np.isfinite(traces.channels["patches_mm"][during & seen]).sum(axis=(1, 2))
     if np.ptp(patches) > 0.15 * patches.max():
-        return ["Something covered part of the chest during the manoeuvre. Keep hands and tubing away from it."]
+        return [Finding("chest_partly_covered")]
     return []

@@ -16,6 +16,7 @@ from breathing.calibration.resampling import STEP_S, blended_curve, camera_curve
 from breathing.calibration.surface import Surface, back_surface_of, shown_in, surface_of
 from breathing.chest.seating import placement_hints
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometry import Curve, Test
 from breathing.spirometry.curve import low_pass
 from breathing.spirometry.keypoints import Keypoints, find_keypoints
@@ -27,10 +28,6 @@ _QUIETER, _POSTURE_HZ = 6.0, 3.0  # how much more noise counts in the swelling's
 _LEVEL_S = 0.4  # a level of the curve is about a mean over this long
 _LEAST_SIGNAL_TO_NOISE = 7.0  # of the breath against a level's noise
 _TRUNK_M2_PER_WIDTH_M2 = 2.2  # the area that swells, front and sides, against the chest's width squared
-_MOTIONLESS = (
-    "The chest does not move in this recording. Check that the outline is on the patient, remove any loose or thick "
-    "clothing, and record the whole manoeuvre again."
-)
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ def find_effort(traces: Traces, test: Test) -> Effort:
         try:
             return _find_effort(traces, test)
         except Refusal as refusal:  # what went wrong with the file is often the reason
-            raise Refusal(" ".join([str(refusal), *traces.warnings])) from refusal
+            raise Refusal(str(refusal), *traces.warnings) from refusal
     try:
         front = find_effort(_without_back(traces), test)
     except Refusal:  # a lunge can hide the manoeuvre from one camera
@@ -92,14 +89,9 @@ def _geometric_l(traces: Traces, swelling_mm: float) -> float:
 
 def _find_effort(traces: Traces, test: Test) -> Effort:
     if (duration_s := float(np.ptp(traces.time_s))) > _MAX_DURATION_S:
-        raise Refusal(
-            f"The recording lasts {duration_s / 60:.0f} minutes. Check its timestamps, or record one manoeuvre."
-        )
+        raise Refusal.of("recording_lasts_minutes", minutes=duration_s / 60)
     if (frames := shown_in(traces).sum()) < 10 or duration_s < _MIN_DURATION_S:
-        raise Refusal(
-            f"The recording is too short: it shows the chest in {frames} frames over {duration_s:.1f} s. "
-            "Record a few normal breaths and then the whole manoeuvre."
-        )
+        raise Refusal.of("recording_too_short", frames=frames, duration_s=duration_s)
     if out_of_place(traces):
         raise Refusal(why_lost(traces))
     try:
@@ -117,7 +109,7 @@ def _find_effort(traces: Traces, test: Test) -> Effort:
     range_mm = float(np.ptp(low_pass(curve.exhaled_l, STEP_S, 1)))
     if range_mm < max(_MIN_MOVEMENT_MM, _LEAST_SIGNAL_TO_NOISE * noise_mm):
         hidden_by_noise = _LEAST_SIGNAL_TO_NOISE * noise_mm > 1.5 * _MIN_MOVEMENT_MM
-        raise Refusal(too_noisy(traces) if hidden_by_noise else _MOTIONLESS)
+        raise Refusal(too_noisy(traces) if hidden_by_noise else Finding("motionless"))
     try:
         keypoints = find_keypoints(curve, test)
         warnings = check_gaps(traces, curve, keypoints, test)

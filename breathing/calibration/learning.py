@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from breathing.calibration.calibration import Calibration
-from breathing.calibration.causes import MOVED_TOO_MUCH
 from breathing.calibration.measuring import estimate
 from breathing.calibration.methods import METHODS, check_method
 from breathing.calibration.pairing import Pair, with_outliers_marked, with_repeats_marked
 from breathing.calibration.posture import posture_of
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometry import Measurement
 from breathing.spirometry.measures import MEASURES
 
@@ -51,12 +51,16 @@ def calibrate(
     offered = dict(zip(offered, with_outliers_marked(with_repeats_marked(list(offered.values()))), strict=True))
     used = [pair for place, pair in offered.items() if not pair.mismatch or place in keep]
     pairs = [offered.get(place, pair) for place, pair in enumerate(pairs)]
-    warnings = [
-        f"{pair.label} {'may not match' if pair in used else 'does not match, and was left out'}. {pair.mismatch}"
+    warnings: list[str] = [
+        Finding("pair_kept" if pair in used else "pair_left_out", pair=pair.label, cause=pair.mismatch)
         for pair in offered.values()
         if pair.mismatch
     ]
-    warnings += [f"{pair.label}: {doubt}" for pair in used for doubt in pair.doubts + pair.effort.warnings]
+    warnings += [
+        Finding("about", subject=pair.label, finding=doubt)
+        for pair in used
+        for doubt in pair.doubts + pair.effort.warnings
+    ]
     if not used:
         return Learned(None, [PairReview(pair, False) for pair in pairs], warnings)
     try:
@@ -82,12 +86,7 @@ def _learn(
 ) -> tuple[Calibration, list[PairReview]]:
     used = [seen for pair in matching if (seen := pair.with_cameras(cameras))]
     if not used:
-        raise Refusal(
-            f"The method “{method}” needs a second camera behind the patient, and no pair has one that can be used. "
-            "Record with both, or choose auto."
-            if cameras == 2
-            else MOVED_TOO_MUCH
-        )
+        raise Refusal(Finding("method_needs_back_camera", method=method) if cameras == 2 else Finding("moved_too_much"))
     names = [name for name, one in METHODS.items() if method in ("auto", name) and cameras in one.trust]
     held_out = {name: _held_out(name, used, used) for name in names}
     method = _choice(used, held_out) if method == "auto" else method
@@ -151,10 +150,9 @@ def _choice(pairs: Sequence[Pair], held_out: dict[str, dict[Pair, Measurement]])
 
 def _advice(calibration: Calibration) -> list[str]:
     if len(calibration.postures) == 1:
-        return ["With one pair, the error cannot be estimated. Add two more paired trials."]
+        return [Finding("one_pair")]
     return [
-        f"The camera's {MEASURES[key].label} is off by {error:.2f} L on average. "
-        "Leave out any pair in which the patient moved, and add another."
+        Finding("large_error", measure=MEASURES[key].label, error_l=error)
         for key in _DECIDING
         if (error := calibration.errors.get(key) or 0.0) > _LARGE_ERROR_L
     ]

@@ -7,32 +7,21 @@ from typing import Any
 import numpy as np
 
 from breathing.calibration.calibration import Calibration
-from breathing.calibration.causes import MOST_LEAN_MM, MOVED_TOO_MUCH, SIT_STILL, too_noisy
+from breathing.calibration.causes import MOST_LEAN_MM, too_noisy
 from breathing.calibration.effort import Effort
 from breathing.calibration.intervals import Doubts, intervals_for
 from breathing.calibration.methods import METHODS
 from breathing.calibration.methods.trust import Volume
 from breathing.calibration.posture import posture_of, seating_changes
-from breathing.calibration.recognising import RECORD_WHOLE, follows_quiet_breaths
+from breathing.calibration.recognising import follows_quiet_breaths
 from breathing.calibration.resampling import STEP_S
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.fitted import FITTED
 from breathing.spirometry import Measurement, measure_curve
 from breathing.spirometry.blast import keeps_the_blast
 from breathing.spirometry.curve import low_pass
 
-_FRONT_ALONE = (
-    "The calibration is for two cameras, and this trial has only the front's view, so its intervals are wider. "
-    "Record with both for the best result."
-)
-_NEW_PATTERN = (
-    "The ribs and the abdomen shared this breath otherwise than at calibration, so the intervals are wider. Check "
-    "the clothes and the posture, and add a paired trial if the patient's breathing has changed."
-)
-_HARDER_SQUEEZE = (
-    "The airways are narrow, and the trunk shrank more at the blast than the air that left it, so FEV1 is uncertain. "
-    "Check it with a paired trial."
-)
 _WARN_DOUBT, _WARN_COMPRESSION = 0.04, 0.08  # of the breath, and of FEV1
 _LEAST_UNANNOUNCED = 0.5  # of the calibration's breaths, for one with no quiet breaths before it
 
@@ -45,7 +34,9 @@ def estimate(method: str, model: dict[str, Any], effort: Effort) -> Measurement:
 def _measurement(method: str, volume: Volume, effort: Effort, doubt_l: float = 0.0) -> Measurement:
     curve, blow = volume.curve, (volume.keypoints.full, volume.keypoints.empty)
     if effort.test == "fvc" and not keeps_the_blast(curve, blow):
-        raise Refusal(too_noisy(effort.traces) if effort.noise_mm > 0.02 * effort.lean_mm else MOVED_TOO_MUCH)
+        raise Refusal(
+            too_noisy(effort.traces) if effort.noise_mm > 0.02 * effort.lean_mm else Finding("moved_too_much")
+        )
     return replace(measure_curve(curve, effort.test, volume.keypoints, "camera", doubt_l), method=method)
 
 
@@ -56,9 +47,8 @@ def on_shared_cameras(effort: Effort, calibration: Calibration) -> tuple[Effort,
     if effort.cameras == 2:
         return effort, calibration
     if calibration.fallback is None:
-        cause = "This calibration needs the back camera too. Record with both, or calibrate with the front alone."
-        raise Refusal(" ".join([cause, *effort.warnings]))
-    return replace(effort, warnings=[*effort.warnings, _FRONT_ALONE]), calibration.fallback
+        raise Refusal(Finding("calibration_needs_back_camera"), *effort.warnings)
+    return replace(effort, warnings=[*effort.warnings, Finding("calibration_falls_back")]), calibration.fallback
 
 
 def measure_effort(effort: Effort, calibration: Calibration) -> Measurement:
@@ -66,23 +56,22 @@ def measure_effort(effort: Effort, calibration: Calibration) -> Measurement:
     volume = METHODS[calibration.method].volume_curve(calibration.model, effort)
     doubts, capacity_l = doubts_of(effort, calibration, volume), volume.keypoints.capacity(volume.curve)
     if doubts.movement_l > calibration.trust.most_doubt * capacity_l or effort.lean_mm > MOST_LEAN_MM[effort.cameras]:
-        raise Refusal(MOVED_TOO_MUCH)
+        raise Refusal.of("moved_too_much")
     usual_l = calibration.model.get("capacity_l", 0)
     if capacity_l < _LEAST_UNANNOUNCED * usual_l and not follows_quiet_breaths(effort.chest_mm, effort.keypoints):
-        raise Refusal(f"This breath is far smaller than at calibration, and may be a quiet one. {RECORD_WHOLE}")
+        raise Refusal.of("far_smaller_breath")
     measurement = _measurement(calibration.method, volume, effort, doubts.grading_l)
     warnings = effort.warnings + measurement.warnings + seating_changes(posture_of(effort), calibration.postures)
     if doubts.movement_l > _WARN_DOUBT * capacity_l:
-        shift = f"{2 * doubts.movement_l:.1f} L"
-        warnings.append(f"The patient leaned or moved, which may have shifted the volumes by {shift}. {SIT_STILL}")
+        warnings.append(Finding("moved", shift_l=2 * doubts.movement_l))
     elif doubts.pattern_l > _WARN_DOUBT * capacity_l:
-        warnings.append(_NEW_PATTERN)
+        warnings.append(Finding("new_pattern"))
     if doubts.compression_l > _WARN_COMPRESSION * (measurement.measures.get("fev1") or math.inf):
-        warnings.append(_HARDER_SQUEEZE)
+        warnings.append(Finding("harder_squeeze"))
     if len(calibration.postures) < 2:
-        warnings.append("The calibration rests on one pair, so its error is unknown. Add two more paired trials.")
+        warnings.append(Finding("rests_on_one_pair"))
     elif not any(posture.test == effort.test for posture in calibration.postures):
-        warnings.append(f"The calibration has no {effort.test.upper()} pair. Add one to check it for this test.")
+        warnings.append(Finding("no_pair_of_this_test", test=effort.test.upper()))
     return replace(
         measurement,
         warnings=warnings,

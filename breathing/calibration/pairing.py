@@ -11,12 +11,11 @@ from breathing.calibration.detrending import detrend
 from breathing.calibration.effort import Effort
 from breathing.calibration.resampling import STEP_S
 from breathing.errors import Refusal
-from breathing.spirometers.manoeuvres import UNSURE_DIRECTION
+from breathing.findings import Finding, code_of
 from breathing.spirometry import Curve, Measurement, measure_curve
 from breathing.spirometry.forced import time_at_share
 from breathing.spirometry.keypoints import change, large_limbs
 
-_CHECK_FILES = "Check that the recording and the reading are of the same breath and the same patient."
 _GEOMETRIC_RATIO = (0.3, 3.0)  # of the trunk's own volume to the spirometer's. People lie from 0.7 to 1.3.
 _NOISE_ALLOWED = 1.5  # standard errors of the camera's level, before a difference counts
 _Kept = TypeVar("_Kept")
@@ -113,10 +112,7 @@ def make_pair(label: str, effort: Effort, readings: Sequence[Measurement]) -> Pa
     if any(reading.curve for reading in readings):
         numbered = [(number, reading) for number, reading in numbered if reading.curve]
     elif len(numbered := accepted or numbered) > 1:
-        raise Refusal(
-            f"The spirometer's file holds {len(readings)} manoeuvres and no curves to match the recording with. "
-            "Say which one was recorded, or type its values in."
-        )
+        raise Refusal.of("several_readings_without_curves", count=len(readings))
     fits = [
         (*_aligned(Pair(label, effort, reference)), number)
         for number, reading in numbered
@@ -124,22 +120,22 @@ def make_pair(label: str, effort: Effort, readings: Sequence[Measurement]) -> Pa
     ]
     pair, misfit, number = min(fits, key=lambda fit: fit[1])
     pair, quiet_correlation = _refined(pair)
-    doubts, mismatch = [], ""
+    doubts: list[str] = []
+    mismatch = ""
     if len(readings) > 1:
         doubts.append(
-            f"The spirometer's file holds {len(readings)} manoeuvres. Number {number} "
-            f"({pair.reference.capacity_l:.2f} L) fits the recording best: check that it is the one recorded."
+            Finding("reading_chosen", count=len(readings), number=number, capacity_l=pair.reference.capacity_l)
         )
         pair = replace(pair, reference=replace(pair.reference, warnings=pair.reference.warnings + doubts))
     misfit = float(np.sqrt(max(misfit**2 - (_NOISE_ALLOWED * effort.noise_share) ** 2, 0)))
     if not _GEOMETRIC_RATIO[0] < effort.geometric_l / pair.reference.capacity_l < _GEOMETRIC_RATIO[1]:
-        mismatch = f"The chest moved {pair.mm_per_litre:.1f} mm a litre, which none of this size does. {_CHECK_FILES}"
+        mismatch = Finding("implausible_scale", mm_per_litre=pair.mm_per_litre)
     elif quiet_correlation < 0.6:
-        mismatch = f"The quiet breaths of the camera and the spirometer do not keep time. {_CHECK_FILES}"
+        mismatch = Finding("quiet_breaths_out_of_time")
     elif misfit > 0.11:
-        mismatch = f"The two curves differ in shape by {misfit:.0%} of the breath. {_CHECK_FILES}"
+        mismatch = Finding("shapes_differ", share=misfit)
     elif misfit > 0.055:
-        doubts.append(f"The two curves differ in shape by {misfit:.0%}; the patient may have moved. {_CHECK_FILES}")
+        doubts.append(Finding("shapes_differ_a_little", share=misfit))
     return replace(pair, mismatch=mismatch, doubts=doubts)
 
 
@@ -148,7 +144,8 @@ def _either_way(reading: Measurement) -> list[Measurement]:
     if reading.test == "fvc" or reading.curve is None:
         return [reading]
     either = [measure_curve(reading.curve.scaled(sign), "svc") for sign in (1, -1)]
-    of_the_file = [warning for warning in reading.warnings if warning not in (*either[0].warnings, UNSURE_DIRECTION)]
+    of_the_curve = {"unsure_direction", *map(code_of, either[0].warnings)}
+    of_the_file = [warning for warning in reading.warnings if code_of(warning) not in of_the_curve]
     return [replace(measurement, warnings=measurement.warnings + of_the_file) for measurement in either]
 
 
@@ -198,8 +195,8 @@ def with_repeats_marked(pairs: Sequence[Pair]) -> list[Pair]:
     marked: list[Pair] = []
     for pair in pairs:
         first = next((other for other in marked if not other.mismatch and pair.repeats(other)), None)
-        words = first and f"It is the same recording as {first.label}. Each pair needs a blow of its own."
-        marked.append(replace(pair, mismatch=words) if words else pair)
+        repeat = first and Finding("same_recording", first=first.label)
+        marked.append(replace(pair, mismatch=repeat) if repeat else pair)
     return marked
 
 
@@ -216,13 +213,13 @@ def with_outliers_marked(pairs: Sequence[Pair]) -> list[Pair]:
             and (np.abs(np.log(ratios)) > np.hypot(np.log(1.2), 4 * pair.effort.noise_share)).all()
         ):
             off = float(np.median(ratios)) - 1
-            words = (
-                f"The chest moved {abs(off):.0%} {'more' if off > 0 else 'less'} for each litre than in the other "
-                f"pair{'s' * (len(others) > 1)}. {_CHECK_FILES}"
-            )
+            if len(others) > 1:
+                doubt = Finding("moved_more_than_others" if off > 0 else "moved_less_than_others", share=abs(off))
+            else:
+                doubt = Finding("moved_more_than_other" if off > 0 else "moved_less_than_other", share=abs(off))
             others_agree = len(others) > 1 and np.ptp(np.log(others)) < np.abs(np.log(ratios)).min()
             plainly_off = pair.plain_mm_per_litre / np.median([other.plain_mm_per_litre for other in sound]) - 1
             sure = others_agree and plainly_off / off > 0.5
-            pair = replace(pair, mismatch=words) if sure else replace(pair, doubts=[*pair.doubts, words])
+            pair = replace(pair, mismatch=doubt) if sure else replace(pair, doubts=[*pair.doubts, doubt])
         marked.append(pair)
     return marked

@@ -7,6 +7,7 @@ import numpy as np
 
 from breathing.calibration.effort import Effort
 from breathing.chest.seating import Seat, seat_changes, seat_of
+from breathing.findings import Finding
 from breathing.spirometry import Test
 from breathing.traces.joining import trunk_thickness_m
 
@@ -42,23 +43,17 @@ def posture_of(effort: Effort) -> Posture:
 
 
 def seating_changes(now: Posture, calibrated: Sequence[Posture]) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     if all(abs(now.focal_length_px / then.focal_length_px - 1) > 0.05 for then in calibrated):
-        warnings.append("This is not the camera, or the resolution, of the calibration. Check it with a paired trial.")
+        warnings.append(Finding("other_camera"))
     if all(abs(now.chest_width_m / then.chest_width_m - 1) > 0.12 for then in calibrated):
-        warnings.append(
-            "The chest is not the size that it was at calibration. Check that this is the same patient, in similar "
-            "clothes, with the arms at the sides."
-        )
+        warnings.append(Finding("other_chest_size"))
     alike = now.seat_recline_deg is not None and all(then.seat_recline_deg is not None for then in calibrated)
     seats = [(one.distance_m, one.seat_recline_deg if alike else one.recline_deg) for one in (now, *calibrated)]
     warnings += seat_changes(Seat(*np.array(seats[0]).tolist()), Seat(*np.median(np.array(seats[1:]), axis=0).tolist()))
     if all(abs(now.turn_deg - then.turn_deg) > 12 for then in calibrated):
-        warnings.append("The patient's posture is turned, compared with the calibration. Seat them facing the camera.")
+        warnings.append(Finding("turned"))
     thicknesses_m = [then.thickness_m for then in calibrated if then.thickness_m]
     if now.thickness_m and thicknesses_m and np.abs(now.thickness_m - np.array(thicknesses_m)).min() > 0.04:
-        warnings.append(
-            "The trunk is not as thick as it was at calibration, so a camera may have moved. Check the rig, and that "
-            "this is the same patient."
-        )
+        warnings.append(Finding("other_trunk_thickness"))
     return warnings

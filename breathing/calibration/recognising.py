@@ -7,12 +7,12 @@ import numpy as np
 from breathing.calibration.resampling import jitter
 from breathing.calibration.surface import Surface
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometry import Curve, Test
 from breathing.spirometry.blast import check_could_be_forced
 from breathing.spirometry.curve import low_pass
 from breathing.spirometry.keypoints import Keypoints, change, large_limbs, small_turns
 
-RECORD_WHOLE = "Record a few normal breaths, then one breath fully in and fully out."
 _LARGER_THAN_QUIET_L = 1.6  # by geometry, which is good to about a third
 _LEAST_LEAD_S = 5.0  # two quiet breaths and the deep one take longer
 _LEAST_SIZE_RATIO = {"fvc": 1.2, "svc": 1.6}
@@ -27,17 +27,14 @@ def check_whole(curve: Curve, keypoints: Keypoints, noise: float) -> list[str]:
     capacity = keypoints.capacity(curve)
     first_s, last_s = curve.time_s[[keypoints.first, keypoints.last]]
     if first_s - curve.time_s[0] < 0.1 and abs(curve.at(first_s + 0.15) - curve.at(first_s)) > 0.015 * capacity:
-        raise Refusal("The recording starts in the middle of the manoeuvre. Start it during normal breathing.")
+        raise Refusal.of("starts_in_mid_manoeuvre")
     # With no breath after it, only a level second shows that the manoeuvre was over.
     turned_back = np.ptp(curve.exhaled_l[keypoints.last :]) > 0.03 * capacity + 4 * noise
     still_moving = abs(curve.exhaled_l[-1] - curve.at(curve.time_s[-1] - 1)) / capacity
     if _only_in(curve, keypoints) or (not turned_back and (still_moving > 0.025 or curve.time_s[-1] - first_s < 2)):
-        raise Refusal(
-            "The recording stops before the manoeuvre ends, so its volume would be too low. Check that it was "
-            "copied whole, or record until the patient breathes normally again."
-        )
+        raise Refusal.of("stops_in_mid_manoeuvre")
     if not turned_back and curve.time_s[-1] - last_s < 0.5 and still_moving > 0.006:
-        return ["The recording stops while air is still moving, so the volume may be low. Record for longer."]
+        return [Finding("stops_while_air_moves")]
     return []
 
 
@@ -58,7 +55,7 @@ def follows_quiet_breaths(curve: Curve, keypoints: Keypoints) -> bool:
 def check_manoeuvre(curve: Curve, keypoints: Keypoints, test: Test, geometric_l: float) -> None:
     """A breath must be larger than any quiet one could be, or else stand out from the patient's own."""
     if geometric_l < _LARGER_THAN_QUIET_L and not _stands_out(curve, keypoints, test):
-        raise Refusal(f"No breath stands out from quiet breathing, so there is no manoeuvre to measure. {RECORD_WHOLE}")
+        raise Refusal.of("only_quiet_breathing")
     if test == "fvc":  # the calibrated curve is checked too
         check_could_be_forced(curve, (keypoints.full, keypoints.empty), rough=True)
 
@@ -89,7 +86,4 @@ def check_moves_like_breath(surface: Surface, time_s: np.ndarray, lean_mm: float
     misfit = np.sqrt(max(np.mean((moved_mm @ unexplained) ** 2) - 2 * noise_mm2, 0)) / swelling_mm.std()
     travelled = not after_quiet and lean_mm > _MOST_LEAN_RATIO * np.ptp(swelling_mm)
     if misfit > _MOST_MISFIT[after_quiet] or travelled:
-        raise Refusal(
-            "The trunk did not move as breath moves it: the arms, the clothes or the whole body moved instead. Ask "
-            f"the patient to sit still with their hands on their thighs. {RECORD_WHOLE}"
-        )
+        raise Refusal.of("not_a_breath")

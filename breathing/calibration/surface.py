@@ -11,10 +11,6 @@ from breathing.errors import Refusal
 from breathing.traces import Traces
 from breathing.traces.layout import COLUMNS, PATCH_M, ROWS
 
-TOO_LITTLE = (
-    "Too little of the trunk stayed in view to tell breathing from leaning. Keep hands and tubing away from it, "
-    "show it from the shoulders to the waist, and record again."
-)
 BANDS = COLUMNS // 2
 # Signals are numbered: the front's patches, the rise of the shoulders, the rows of the arms, and the back's patches.
 RISE = ROWS * BANDS
@@ -231,7 +227,7 @@ def back_surface_of(traces: Traces) -> Surface:
 def _wall(traces: Traces, scale: np.ndarray | float, shown: np.ndarray, shift_mm: np.ndarray) -> Surface:
     layout, count = traces.layout, int(shown.sum())
     if count < 10:
-        raise Refusal(TOO_LITTLE)
+        raise Refusal.of("too_little_trunk")
     patches_mm = traces.channels["patches_mm"][shown]  # a copy, changed in place: a long recording's is large
     patches_mm -= shift_mm[shown, None, None]
     patches_mm *= scale
@@ -242,7 +238,7 @@ def _wall(traces: Traces, scale: np.ndarray | float, shown: np.ndarray, shift_mm
     patches_mm = raw[:, :-1].reshape(count, ROWS, COLUMNS)
     usable = np.isfinite(patches_mm[0])
     if usable.any(axis=1).sum() < _FEWEST_ROWS or not usable[1:4].any():  # the top of the chest is the reference
-        raise Refusal(TOO_LITTLE)
+        raise Refusal.of("too_little_trunk")
     _unturn(patches_mm, usable)
     layouts = np.where(usable, [layout.below_m, layout.slope_down, layout.obliquity], np.nan)
     columns = np.c_[_folded(patches_mm, usable).reshape(count, -1), raw[:, -1]]

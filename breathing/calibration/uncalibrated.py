@@ -3,13 +3,10 @@
 from dataclasses import replace
 
 from breathing.calibration.effort import Effort
+from breathing.findings import Finding
 from breathing.spirometry import Curve, Measurement, measure_curve
 from breathing.spirometry.measures import no_measures
 
-UNCALIBRATED = (
-    "Uncalibrated: this shows only the shape and timing of the trunk's movement, not litres. To measure volumes and "
-    "flows, calibrate with trials that pair a recording with a spirometer."
-)
 _NOMINAL_L = 4.0  # the end of a blow is defined in litres, so the curve is timed as if of ordinary lungs
 
 
@@ -29,7 +26,7 @@ def uncalibrated(effort: Effort) -> Measurement:
         timed,
         measures=measures,
         quality=None,
-        warnings=[UNCALIBRATED, *effort.warnings],
+        warnings=[Finding("uncalibrated"), *effort.warnings],
         intervals=intervals,
         curve=Curve(shares.time_s, shares.exhaled_l - shares.exhaled_l[effort.keypoints.full], shares.flow_l_s),
         method="uncalibrated",

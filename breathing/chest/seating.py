@@ -6,13 +6,12 @@ import numpy as np
 
 from breathing.chest.locate import Chest
 from breathing.chest.view import unseen_cause
+from breathing.findings import Finding
 from breathing.frames import Intrinsics
 
 _NEAREST_M, _FARTHEST_M = 0.8, 3.2
 _OFF_CENTRE_M = 0.25
 _OCCLUDER_M, _MOST_COVERED = 0.07, 0.06
-_NO_CHEST = "No chest in view. Seat the patient 1 to 1.5 m away, facing the camera, with the arms at the sides."
-_TOO_NEAR, _TOO_FAR = "Too near: move the chair back.", "Too far: bring the chair closer."
 
 
 @dataclass(frozen=True)
@@ -40,13 +39,12 @@ def seat_of(depth_m: np.ndarray, intrinsics: Intrinsics, chest: Chest) -> Seat:
 
 def seat_changes(now: Seat, then: Seat) -> list[str]:
     """The one rule for the preview and for the trial."""
-    changes = []
+    changes: list[str] = []
     if abs(now.recline_deg - then.recline_deg) > 8:
-        way, mend = ("back", "more upright") if now.recline_deg > then.recline_deg else ("forward", "further back")
-        changes.append(f"the posture is further {way}. Ask the patient to sit {mend}, or tilt the camera as it was")
+        changes.append(Finding("sits_further_back" if now.recline_deg > then.recline_deg else "sits_further_forward"))
     if abs(now.distance_m / then.distance_m - 1) > 0.15:
-        changes.append(f"{now.distance_m:.1f} m away now, {then.distance_m:.1f} m then")
-    return [f"Not sitting as at calibration: {change}." for change in changes]
+        changes.append(Finding("sits_at_other_distance", now_m=now.distance_m, then_m=then.distance_m))
+    return changes
 
 
 def seating_hints(
@@ -57,25 +55,21 @@ def seating_hints(
         height, width = depth_m.shape
         middle = depth_m[height // 3 : -height // 3, width // 3 : -width // 3]
         if ((middle > 0) & (middle < _NEAREST_M)).mean() > 0.4:
-            return [_TOO_NEAR]
-        return [unseen_cause(depth_m, intrinsics) or _NO_CHEST]
+            return [Finding("too_near")]
+        return [unseen_cause(depth_m, intrinsics) or Finding("no_chest")]
     hints = placement_hints(depth_m, intrinsics, chest)
     if calibrated:
         hints += seat_changes(seat_of(depth_m, intrinsics, chest), calibrated)
-    return hints + ["Someone else is in view. Check that the outline is on the patient."] * bool(chest.other_people)
+    return hints + [Finding("someone_else_in_view")] * bool(chest.other_people)
 
 
 def placement_hints(depth_m: np.ndarray, intrinsics: Intrinsics, chest: Chest) -> list[str]:
-    hints = []
+    hints: list[str] = []
     if not _NEAREST_M <= chest.distance_m <= _FARTHEST_M:
-        hints.append(_TOO_NEAR if chest.distance_m < _NEAREST_M else _TOO_FAR)
+        hints.append(Finding("too_near" if chest.distance_m < _NEAREST_M else "too_far"))
     right_m = ((chest.box.x0 + chest.box.x1) / 2 - intrinsics.cx) * chest.distance_m / intrinsics.fx
     if abs(right_m) > _OFF_CENTRE_M:
-        side = "left" if right_m > 0 else "right"
-        hints.append(f"Off centre: move the chair {abs(right_m):.1f} m toward the picture's {side}.")
+        hints.append(Finding("move_left" if right_m > 0 else "move_right", off_m=abs(right_m)))
     if _chest_plane(depth_m, intrinsics, chest)[1] > _MOST_COVERED:
-        hints.append(
-            "Arms in the way: rest the hands on the thighs, and keep tubing off the chest. Hold a spirometer in one "
-            "hand, with the elbow out."
-        )
+        hints.append(Finding("arms_in_the_way"))
     return hints

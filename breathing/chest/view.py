@@ -9,18 +9,12 @@ import cv2
 import numpy as np
 
 from breathing.chest.locate import Chest
+from breathing.findings import Finding
 from breathing.fitted import FITTED
 from breathing.frames import Frame, Intrinsics
 
-MOVE_CLOSER = "Move the camera to 1 m from the chest."
-LESS_NOISE = "Keep sunlight out, wipe the lenses, and have the patient wear a light, close-fitting top."
-LIGHT_CLOTHES = "Dark or shiny cloth returns none: have the patient wear a light, close-fitting top."
-HOST_CLOCK = (
-    "The frames are timed by the computer, not by the camera, so the flows are rough. Turn on the camera's frame "
-    "metadata; for a RealSense, its SDK's installation guide says how."
-)
 _AREA_M = 0.08  # noise is that of a mean over this square, since a stereo camera's comes in blobs
-_GOOD_ERROR_L, NEAR_M = 0.13, 1.2
+_GOOD_ERROR_L, _NEAR_M = 0.13, 1.2
 _MOST_HOLES, _FEWEST_FRAMES_PER_S = 0.2, 24
 
 
@@ -51,26 +45,28 @@ class View:
     def summary(self) -> str:
         if self.expected_error_l is None:
             return ""
-        return (
-            f"Expect errors of about {self.expected_error_l:.2f} L (from simulation). "
-            f"{self.distance_m:.1f} m away, {self.frames_per_s:.0f} frames a second."
+        return Finding(
+            "expected_error", error_l=self.expected_error_l, distance_m=self.distance_m, frames_per_s=self.frames_per_s
         )
 
     @property
     def advice(self) -> list[str]:
         """Empty when the view is good."""
-        advice = []
+        advice: list[str] = []
         if (self.expected_error_l or 0) > _GOOD_ERROR_L:
-            remedy = MOVE_CLOSER if self.distance_m > NEAR_M else LESS_NOISE
-            advice.append(f"The camera's picture of the chest is noisy. {remedy}")
+            advice.append(Finding("noisy_picture", remedy=less_noise(self.distance_m)))
         if self.hole_share > _MOST_HOLES:
-            advice.append(f"Part of the chest gives no depth. {LIGHT_CLOTHES}")
+            advice.append(Finding("holes_in_chest"))
         if self.frames_per_s and self.frames_per_s < _FEWEST_FRAMES_PER_S:
-            advice.append("Too few frames arrive to show the peak flow. Use a USB 3 port, and close other programs.")
-        return advice + [HOST_CLOCK] * (self.own_clock is False)
+            advice.append(Finding("too_few_frames"))
+        return advice + [Finding("host_clock")] * (self.own_clock is False)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"expected_error_l": self.expected_error_l, "advice": self.advice}
+
+
+def less_noise(distance_m: float) -> Finding:
+    return Finding("move_closer" if distance_m > _NEAR_M else "lessen_noise")
 
 
 def view_of(frames: Sequence[Frame], intrinsics: Intrinsics, chest: Chest, own_clock: bool | None = None) -> View:
@@ -102,10 +98,7 @@ def lens_doubt(shape: tuple[int, ...], intrinsics: Intrinsics) -> str:
     """A lens's axis passes near the middle of its picture."""
     if abs(intrinsics.cx / shape[1] - 0.5) < 0.1:
         return ""
-    return (
-        f"The lens values are for pictures about {2 * intrinsics.cx:.0f} pixels wide, but these are {shape[1]} wide. "
-        "Give the lens values of this resolution, or record without decimation."
-    )
+    return Finding("lens_of_other_size", lens_width=2 * intrinsics.cx, width=shape[1])
 
 
 def unseen_cause(depth_m: np.ndarray, intrinsics: Intrinsics) -> str:
@@ -119,5 +112,5 @@ def unseen_cause(depth_m: np.ndarray, intrinsics: Intrinsics) -> str:
         enclosed = top > 0 and left > 0 and left + across < width  # a room out of range reaches the picture's edge
         central = abs(left + across / 2 - width / 2) < 0.3 * width and top < 0.7 * height
         if enclosed and central and area > 3 * side**2 and min(across, down) > 1.5 * side:
-            return f"The camera gets no depth where the chest should be. {LIGHT_CLOTHES}"
+            return Finding("no_depth_on_chest")
     return ""

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from breathing.interpretation.draft import USE_A_SPIROMETER
+from breathing.findings import Finding, together
 from breathing.reference import Prediction
 from breathing.spirometry.measures import MEASURES
 
@@ -42,7 +42,7 @@ class Visit:
         return math.hypot(max(_LEAST_SD_L, _SD_SHARE * self.value), camera_l)
 
     def __str__(self) -> str:
-        return f"{self.value:.2f} L on {self.day.day} {self.day:%B %Y}" + " after a bronchodilator" * self.post
+        return Finding("value_after_bronchodilator" if self.post else "value_on_day", value_l=self.value, day=self.day)
 
 
 @dataclass(frozen=True)
@@ -68,13 +68,13 @@ class Fall:
 
     def __str__(self) -> str:
         lost_l = self.then.value - self.now.value
-        change = (
-            f"is {lost_l:.2f} L ({lost_l / self.then.value:.0%}) lower" if lost_l >= 0.005 else "lags behind growth"
-        )
-        return (
-            f"{MEASURES[self.key].label} {change}: {self.now}, against {self.then}. That is {self.fall_l:.2f} L under "
-            f"what was expected, allowing for age. Measurement error explains up to {_Z_95 * self.sd_l:.2f} L."
-        ) + f" {USE_A_SPIROMETER}" * self.now.from_camera
+        about: dict[str, object] = {"measure": MEASURES[self.key].label, "now": self.now, "then": self.then}
+        about |= {"under_expected_l": self.fall_l, "error_l": _Z_95 * self.sd_l}
+        if lost_l >= 0.005:
+            fall = Finding("fall", lost_l=lost_l, share=lost_l / self.then.value, **about)
+        else:
+            fall = Finding("lags_behind_growth", **about)
+        return together(fall, Finding("confirm_with_spirometer") if self.now.from_camera else "")
 
 
 @dataclass(frozen=True)

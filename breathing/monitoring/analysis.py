@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from breathing.calibration import Calibration
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.monitoring.breaths import Cycles, find_cycles, sought
 from breathing.monitoring.chest_wall import chest_wall_measures
 from breathing.monitoring.features import signal_features
@@ -25,11 +26,7 @@ from breathing.monitoring.volumes import measure_volumes
 from breathing.monitoring.windows import Timeline, find_windows
 
 SHORTEST_S = 15
-_LONE_SIGNAL = Method("A signal", "table", None, "Check that the sensor was on the patient, and record again.")
-_NO_SHAPE = (
-    "The breaths are not clear enough to time inhalation and exhalation. For those, move the camera nearer, or tighten "
-    "the belt."
-)
+_LONE_SIGNAL = Method("A signal", "table", None, "check_the_sensor")
 _FLAGS = ("agitated", "empty")
 
 
@@ -43,7 +40,7 @@ def analyse(
 ) -> Monitoring:
     """`smoother` is for kinres. Times count from `from_s`. A `brief` result stops at breaths, windows and pauses."""
     if traces.method != "signal" and traces.method not in METHODS:
-        raise Refusal("These traces were made by a newer version of the program. Upgrade to open them.")
+        raise Refusal.of("monitoring_traces_newer")
     method = METHODS.get(traces.method, _LONE_SIGNAL)
     signal = _signal_of(traces, from_s, smoother)
     if signal.usable.sum() > samples(3):
@@ -55,7 +52,7 @@ def analyse(
     if rate_per_min := result.rate_per_min:
         measures = summarise(result.breaths, traces.unit) | chest_wall_measures(signal.channels, result.breaths)
         if measures["inspiratory_time_s"] is None:
-            result = replace(result, warnings=[*result.warnings, _NO_SHAPE])
+            result = replace(result, warnings=[*result.warnings, Finding("unclear_breaths")])
         features = signal_features(signal.values, result.windows, result.breaths)
         if traces.movement is not None and measures["amplitude_mm"]:
             scaled = (traces.movement.astype(float) * measures["amplitude_mm"]).round(2).tolist()
@@ -177,37 +174,27 @@ def _warnings(signal: Signal, method: Method, rate_per_min: float | None, window
     duration_s = len(signal.values) * STEP_S
     if rate_per_min is None:
         if duration_s < 2 * SHORTEST_S - 1:
-            return [
-                f"No rate is given: {duration_s:.0f} s is too short to be sure of one. Record for at least a minute."
-            ]
+            return [Finding("no_rate_too_short", duration_s=duration_s)]
         states = [window.state for window in windows]
         if states.count("empty") > len(states) / 2:
-            return [f"No rate is given: nobody was in view. {method.remedy}"]
+            return [Finding("no_rate_nobody", remedy=Finding(method.remedy))]
         if states.count("agitated") > len(states) / 2:
-            return ["No rate is given: the patient moved too much. Let them settle, and record again."]
-        return [f"No rate is given: no breathing stood out from the noise. Look at the patient first. {method.remedy}"]
-    warnings = []
+            return [Finding("no_rate_agitated")]
+        return [Finding("no_rate_no_breathing", remedy=Finding(method.remedy))]
+    warnings: list[str] = []
     if (lost_s := (~signal.seen & ~signal.agitated & ~signal.empty).sum() * STEP_S) > 1:
-        warnings.append(
-            f"The signal has gaps of {lost_s:.0f} s in all, in which nothing is known of the breathing. Check the "
-            "cable, and keep the chest in view."
-        )
+        warnings.append(Finding("signal_gaps", lost_s=lost_s))
     if (share := sum(bool(window.rate_per_min) for window in windows) / len(windows)) < 0.7:
-        warnings.append(f"The rate rests on {share:.0%} of the session. Look at the curve for the rest.")
+        warnings.append(Finding("rate_from_part", share=share))
     if rate_per_min > 0.45 * 60 * signal.top_hz:
-        warnings.append(
-            "There are few samples in each breath, so the rate may be wrong. Record at 10 or more a second."
-        )
+        warnings.append(Finding("few_samples_a_breath"))
     return warnings
 
 
 def _doubts(pace: Pace, cycles: Cycles) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     if (pace.faint | (cycles.usual < 9 * cycles.noise))[pace.trusted].mean() > 0.2:
-        warnings.append(
-            "The breathing is faint against the noise, so single breaths are rough and a pause could be missed. Move "
-            "the camera nearer, or tighten the belt."
-        )
+        warnings.append(Finding("faint_breathing"))
     if pace.doubled[pace.trusted].mean() > 0.2:
-        warnings.append("Each breath shows two humps, which were counted as one. Check the rate by eye.")
+        warnings.append(Finding("two_humps"))
     return warnings

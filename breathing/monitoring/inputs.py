@@ -14,7 +14,6 @@ from breathing.recordings import open_recording
 from breathing.recordings.formats import format_starting
 
 _MAX_FRAMES = 60 * MAX_DURATION_S
-_NO_POINT = "The pit of the neck can be marked only on a video. Leave the point out for this file."
 _MATROSKA = b"\x1a\x45\xdf\xa3"
 _VIDEO_MARKS = (_MATROSKA, b"RIFF", b"OggS", b"FLV\x01", b"YUV4MPEG", b"\0\0\x01\xba", b"\x30\x26\xb2\x75", b"G@")
 
@@ -29,7 +28,7 @@ def read_input(
     check_method(method)
     kind = kind_of(Path(path))
     if point and kind != "video":
-        raise Refusal(_NO_POINT)
+        raise Refusal.of("point_needs_video")
     if kind == "table":
         return read_signal(Path(path), method)
     if kind == "video":
@@ -60,7 +59,7 @@ def _unmirrored(recording: Recording) -> tuple[Intrinsics, Iterator[Frame]]:
 
 def point_in_shares(path: Path, pixels: tuple[float, float]) -> tuple[float, float]:
     if kind_of(path) != "video":
-        raise Refusal(_NO_POINT)
+        raise Refusal.of("point_needs_video")
     with open_video(path) as video:
         height, width = next(video.pictures).pixels.shape
     return pixels[0] / width, pixels[1] / height
@@ -74,7 +73,7 @@ def kind_of(path: Path) -> str:
         with path.open("rb") as file:
             head = file.read(65536)
     except OSError as error:
-        raise Refusal(f"The file cannot be opened ({error.strerror}). Check its name and folder.") from error
+        raise Refusal.of("input_unopened", cause=error.strerror) from error
     workbook = head.startswith(b"PK") and (
         b"[Content_Types].xml" in head or b"xl/" in head[:200] or b"opendocument" in head[:200]
     )

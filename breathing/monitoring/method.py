@@ -30,7 +30,7 @@ class Method(NamedTuple):
     label: str
     takes: Literal["depth", "video", "table"]
     reducer: Callable[..., Reducer] | None  # given a depth camera's intrinsics, or a video's point
-    remedy: str  # when it finds no breathing
+    remedy: str  # the code of its advice, for when it finds no breathing
     prepare: Callable[[Signal], Signal] = lambda signal: signal
     estimate: Callable[[Signal, slice, float], float] | None = None  # its own rate for a window, given the counted one
     vacant: Callable[[Signal, np.ndarray], np.ndarray] = lambda signal, breathing: signal.empty

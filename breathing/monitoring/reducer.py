@@ -11,7 +11,7 @@ import numpy as np
 
 from breathing.errors import Refusal
 from breathing.monitoring.sampling import STEP_S
-from breathing.monitoring.traces import MAX_DURATION_S, TOO_LONG, MonitorTraces
+from breathing.monitoring.traces import MAX_DURATION_S, MonitorTraces
 
 _LEAST_STEP_S = 1 / 40  # a faster camera adds work and little else
 _SNAPSHOT_PX = 640
@@ -60,7 +60,7 @@ class Sampler(ABC):
             self._first_s = frame.time_s
         time_s = frame.time_s - self._first_s
         if time_s > MAX_DURATION_S:
-            raise Refusal(TOO_LONG)
+            raise Refusal.of("monitoring_too_long", hours=MAX_DURATION_S // 3600)
         if not time_s >= self._taken_s + 0.6 * _LEAST_STEP_S:
             return
         self._taken_s = self.duration_s = time_s

@@ -99,7 +99,7 @@ class Monitoring:
     def outlined_png(self) -> bytes:
         """The snapshot, with the region drawn on it."""
         if self.snapshot_png is None:
-            raise Refusal("There is no picture to show, as this input holds none. Leave the snapshot out.")
+            raise Refusal.of("no_snapshot")
         picture = np.array(cv2.imdecode(np.frombuffer(self.snapshot_png, np.uint8), cv2.IMREAD_COLOR))
         for colour, width in (((0, 0, 0), 4), ((0, 221, 255), 2)) if self.region else ():
             cv2.polylines(picture, [np.array(self.region).round().astype(np.int32)], True, colour, width, cv2.LINE_AA)
@@ -118,7 +118,7 @@ class Monitoring:
     def from_json(cls, stored: dict[str, Any]) -> Self:
         values = {name: value for name, value in stored.items() if name not in ("format", "breath_times_s")}
         if values.pop("version") > _VERSION:
-            raise Refusal("This result was made by a newer version of the program. Upgrade to open it.")
+            raise Refusal.of("monitoring_result_newer")
         values["breaths"] = [Breath(**breath) for breath in values["breaths"]]
         values["windows"] = [Window(**window) for window in values["windows"]]
         values["snapshot_png"] = values["snapshot_png"] and base64.b64decode(values["snapshot_png"])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from breathing.chest import Chest, find_chest
+from breathing.findings import Finding
 from breathing.frames import Frame, Intrinsics
 from breathing.monitoring.method import Signal
 from breathing.monitoring.pace import find_pace
@@ -14,7 +15,6 @@ from breathing.monitoring.sampling import breathing_band, bridged, samples, swin
 from breathing.monitoring.swelling import PARTS, MovementMap, Swelling
 from breathing.traces.builder import steady_depth_m
 
-REMEDY = "Seat the patient 0.8 to 3 m from the camera, facing it, with the neck, shoulders and chest in view."
 _REFERENCE_FRAMES = 5
 _RESTLESS_MM = 12.0  # of the shoulders, in one sample
 _MOST_LEAK = 0.2  # of the shoulders' travel, that the posture model may have left in the swelling
@@ -94,11 +94,10 @@ class Seated(Sampler):
         self._keep(time_s, curve=np.nan if np.isnan(mean[-1]) else self._levels[0], agitated=restless, empty=0, **row)
 
     def _about(self) -> dict[str, Any]:
-        crowded = ["More than one person is in view. Check that the outline is on the patient."]
         return {
             "movement": self._map.movement(),
             "seating": None if self._reseated else self._seating,
-            "warnings": crowded if self._crowded else [],
+            "warnings": [Finding("several_people")] if self._crowded else [],
         }
 
 
@@ -141,7 +140,5 @@ def checked_against_posture(signal: Signal) -> Signal:
     )
     if rocking.mean() < 0.05:
         return signal
-    warning = (
-        "The patient rocked or swayed more than this method can cancel. Use the method auto, or a chair with a back."
-    )
+    warning = Finding("rocking")
     return signal._replace(agitated=signal.agitated | rocking, warnings=[*signal.warnings, warning])

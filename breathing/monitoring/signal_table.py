@@ -11,14 +11,14 @@ import numpy as np
 
 from breathing import tables
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.monitoring.sampling import STEP_S
-from breathing.monitoring.traces import MAX_DURATION_S, TOO_LONG, MonitorTraces
+from breathing.monitoring.traces import MAX_DURATION_S, MonitorTraces
 from breathing.spirometers.headings import count_known_words, role_of, unit_of
 from breathing.tables import Row
 
 MAX_SIGNAL_BYTES = 100_000_000
 _PIECE_BYTES = 1_000_000  # a night is read in pieces, each within the limits for a table
-_NAME = "the signal's file"
 _COUNTER = re.compile(r"|#|no\.?|nr\.?|n|id|index|row|frame|sample|unnamed.*", re.IGNORECASE)
 _FALLING = re.compile(
     r"dist|depth|displace|abstand|entfernung|tiefe|verschiebung|profond|profund|d[eé]placement|desplaz|desloc|"
@@ -39,11 +39,11 @@ class _Columns(NamedTuple):
 
 def read_signal(path: Path, method: str) -> MonitorTraces:
     if path.stat().st_size > MAX_SIGNAL_BYTES:
-        raise Refusal(f"The signal's file is over {MAX_SIGNAL_BYTES // 10**6} MB. Export it at 25 samples a second.")
+        raise Refusal.of("signal_too_large", most_mb=MAX_SIGNAL_BYTES // 10**6)
     pieces = _pieces(path)
     head = next(pieces, [])
     if len(head) < 2:
-        raise Refusal("The file holds no samples: it is empty, or is not a recording, video or table. Export it again.")
+        raise Refusal.of("signal_empty")
     columns, first = _columns(head)
     parts, untimed_lines = [], _untimed_lines(head[:first], columns)
     for rows in chain([head[first:]], pieces):
@@ -51,16 +51,13 @@ def read_signal(path: Path, method: str) -> MonitorTraces:
         untimed_lines += _untimed_lines(rows, columns)
     times, values, lines = np.concatenate(parts, axis=1)
     if len(times) < 2:
-        raise Refusal("The signal's file has fewer than two samples. Export the whole recording.")
+        raise Refusal.of("signal_too_few_samples")
     time_s, values = _in_seconds(times, values, lines, columns, tables.is_clock(head[first].cell(columns.time)))
-    warnings = []
+    warnings: list[str] = []
     if untimed_lines:
-        warnings.append(
-            f"The time cannot be read for {len(untimed_lines)} of the samples, first at line {untimed_lines[0]}, so "
-            "they were left out. Correct those lines, or export the file again."
-        )
+        warnings.append(Finding("signal_untimed", count=len(untimed_lines), line=untimed_lines[0]))
     if not columns.signal_heading:
-        warnings.append("The file has no headings, so its signal was taken to rise on inhalation. Add them to be sure.")
+        warnings.append(Finding("signal_no_headings"))
     unit = ""
     if _FALLING.search(columns.signal_heading):
         values = -values
@@ -81,11 +78,11 @@ def _pieces(path: Path) -> Iterator[list[Row]]:
         marks = (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
         later_mark = next((each for each in marks if data.startswith(each)), b"")
         while data:
-            text = rest + tables.decode(mark + data, "The signal's file", count_known_words)
+            text = rest + tables.decode(mark + data, Finding("name_signal_file"), count_known_words)
             data, mark = file.read(_PIECE_BYTES), later_mark
             end = (text.rfind("\n") + 1 or text.rfind("\r") + 1 or len(text)) if data else len(text)
             text, rest = text[:end], text[end:]
-            yield [Row(lines + row.line, row.cells) for row in tables.split_rows(text, "The signal's file")]
+            yield [Row(lines + row.line, row.cells) for row in tables.split_rows(text, Finding("name_signal_file"))]
             lines += text.count("\n") or text.count("\r")
 
 
@@ -98,26 +95,23 @@ def _columns(rows: list[Row]) -> tuple[_Columns, int]:
     layouts = [numeric(row) for row in rows[:400]]
     usual = max(layouts, key=lambda layout: layouts.count(layout) * (len(layout) > 1), default=())
     if len(usual) < 2:
-        raise Refusal(
-            "This file is not a depth recording, a video, or a table of time and one signal. For a table, export two "
-            "columns with headings such as time_s and signal."
-        )
+        raise Refusal.of("not_a_monitoring_input")
     first = layouts.index(usual)
     above = [row for row, layout in zip(rows[:first], layouts, strict=False) if not layout and row.cell(usual[-1])]
     if not above and (short := [row for row in rows[:first] if len(row.cells) > 1 and role_of(row.cells[0]) == "time"]):
-        raise tables.spilled(short[-1].line + 1, _NAME)
+        raise tables.spilled(short[-1].line + 1, Finding("name_within_signal_file"))
     if len(above) > 1 and not any(role_of(cell) == "time" for cell in above[-2].cells):
         above = above[-1:]  # otherwise the last holds the units
     names = {index: " ".join(row.cell(index)[:100] for row in above[-2:]).strip() for index in usual}
     timed = [index for index in usual if role_of(names[index]) == "time" or tables.is_clock(rows[first].cell(index))]
     time = next((index for index in timed if unit_of(names[index], "time")), timed[0] if timed else usual[0])
     if not timed and above and not unit_of(names[time], "time"):
-        raise Refusal("The signal's file has no heading for time. Name that column time_s, or time_ms.")
+        raise Refusal.of("signal_no_time")
     others = [index for index in usual if index != time]
     if len(others) > 1:
         others = [index for index in others if index not in timed and not _COUNTER.fullmatch(names[index])]
     if len(others) != 1:
-        raise Refusal("It is not clear which column is the breathing. Export only the time and one signal.")
+        raise Refusal.of("signal_unclear_column")
     width = max(len(row.cells) for row in above or [rows[first]])
     return _Columns(time, others[0], width, names[time], names[others[0]], above[-1].line if above else 0), first
 
@@ -145,10 +139,11 @@ def _numbers(rows: list[Row], columns: _Columns) -> np.ndarray:
     for row in rows:
         if _is_timed(row, columns):
             if any(map(tables.is_number, row.cells[columns.width :])):
-                raise tables.spilled(row.line, _NAME)
+                raise tables.spilled(row.line, Finding("name_within_signal_file"))
             if not tables.is_blank(row.cell(columns.signal)) and not tables.is_total(row.cells[0]):
                 kept.append(row)
-    numbers = [tables.read_numbers(kept, column, _NAME) for column in (columns.time, columns.signal)]
+    name = Finding("name_within_signal_file")
+    numbers = [tables.read_numbers(kept, column, name) for column in (columns.time, columns.signal)]
     return np.array([*numbers, [row.line for row in kept]], float)
 
 
@@ -162,7 +157,7 @@ def _in_seconds(
     steps = np.diff(times)
     if (steps < 0).any() or not steps.any():
         line = lines[(steps < 0).argmax() + 1]
-        raise Refusal(f"Time does not advance at line {line:.0f} of {_NAME}. Export one recording, in order of time.")
+        raise Refusal.of("signal_time_stands", line=line)
     ticks = np.r_[0, np.flatnonzero(steps) + 1]
     tick, per_tick = float(np.median(steps[steps > 0])), float(np.median(np.diff(ticks)))
     if per_tick > 1:  # a coarse clock: spread the samples that share a reading
@@ -177,10 +172,7 @@ def _in_seconds(
     if step == 1 and unit_s == 1e-3 and len(times) < 15_000:
         unit_s = 1  # a count of rows, or one sample a second
     if step * unit_s > 0.501:
-        raise Refusal(
-            f"The signal has a sample every {step * unit_s:.3g} s, too few to follow breathing. Check the unit in the "
-            "time column's heading, or export at least two samples a second."
-        )
+        raise Refusal.of("signal_too_sparse", step_s=step * unit_s)
     if np.ptp(times) * unit_s > MAX_DURATION_S:
-        raise Refusal(TOO_LONG)
+        raise Refusal.of("monitoring_too_long", hours=MAX_DURATION_S // 3600)
     return (times - times[0]) * unit_s, values

@@ -10,10 +10,10 @@ from zlib import error as ZlibError
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.findings import packed, unpacked
 
 MAX_DURATION_S = 14 * 3600
-TOO_LONG = f"The recording lasts over {MAX_DURATION_S // 3600} hours. Check its times, or split it into nights."
-_FORMAT, _VERSION = "pft-monitor-traces", 1
+_FORMAT, _VERSION = "pft-monitor-traces", 2  # version 1 held its warnings as sentences
 _ARRAYS = ("time_s", "snapshot", "movement")
 
 
@@ -35,7 +35,7 @@ class MonitorTraces:
     def to_bytes(self) -> bytes:
         about = {name: value for name, value in vars(self).items() if name not in (*_ARRAYS, "channels")}
         arrays = {name: value for name in _ARRAYS if (value := getattr(self, name)) is not None}
-        arrays["about"] = np.array(json.dumps({"format": _FORMAT, "version": _VERSION, **about}))
+        arrays["about"] = np.array(json.dumps({"format": _FORMAT, "version": _VERSION, **packed(about)}))
         buffer = io.BytesIO()
         np.savez_compressed(buffer, allow_pickle=False, **arrays, **self.channels)
         return buffer.getvalue()
@@ -45,15 +45,15 @@ class MonitorTraces:
         try:
             with np.load(io.BytesIO(data)) as stored:
                 channels = dict(stored)
-            about = json.loads(str(channels.pop("about")))
+            about = json.loads(str(channels.pop("about")), object_hook=unpacked)
             if about.pop("format") != _FORMAT or "curve" not in channels:
                 raise ValueError("not traces")
             if about.pop("version") > _VERSION:
-                raise Refusal("These traces were made by a newer version of the program. Upgrade to open them.")
+                raise Refusal.of("monitoring_traces_newer")
             arrays = {name: channels.pop(name) for name in _ARRAYS if name in channels}
             traces = cls(channels=channels, **arrays, **about)
             if any(values.shape != traces.time_s.shape for values in channels.values()):
                 raise ValueError("channels of different lengths")
         except (ValueError, KeyError, TypeError, OSError, EOFError, RuntimeError, BadZipFile, ZlibError) as error:
-            raise Refusal("The breathing traces are damaged. Copy them again, or make a new recording.") from error
+            raise Refusal.of("monitoring_traces_damaged") from error
         return traces

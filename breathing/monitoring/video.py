@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 
 from breathing.errors import Refusal
-from breathing.monitoring.traces import MAX_DURATION_S, TOO_LONG
+from breathing.findings import Finding
+from breathing.monitoring.traces import MAX_DURATION_S
 
 if TYPE_CHECKING:
     from av.container import InputContainer
@@ -20,7 +21,6 @@ MAX_PICTURE_PIXELS = 4096 * 2304
 SIMULATED_MARK = "pft-simulated"
 # Playlists and the like are left out, because they name other files and addresses.
 _CONTAINERS = "mov,mp4,matroska,webm,avi,mpegts,mpeg,ogg,flv,asf,yuv4mpegpipe"
-_DAMAGED = "The video cannot be read: it is damaged, or of an unusual kind. Copy it again, or save it as MP4 or WebM."
 
 
 @dataclass(frozen=True)
@@ -49,16 +49,16 @@ def open_video(path: str | Path) -> Iterator[Video]:
         try:
             container = av.open(file, "r", options={"format_whitelist": _CONTAINERS}, **lenient)
         except (av.FFmpegError, OSError, ValueError) as error:
-            raise Refusal(_DAMAGED) from error
+            raise Refusal.of("video_unreadable") from error
         with container:
             if not container.streams.video or not container.streams.video[0].codec_context:
-                raise Refusal("The file holds no pictures. Choose a video of the patient's neck and chest.")
+                raise Refusal.of("video_no_pictures")
             stream = container.streams.video[0]
             if stream.codec_context.width * stream.codec_context.height > MAX_PICTURE_PIXELS:
-                raise Refusal("The video's pictures are larger than 4K. Record in HD, which is enough.")
+                raise Refusal.of("video_too_large")
             duration_s = container.duration and container.duration / av.time_base
             if duration_s and duration_s > MAX_DURATION_S:
-                raise Refusal(TOO_LONG)
+                raise Refusal.of("monitoring_too_long", hours=MAX_DURATION_S // 3600)
             warnings: list[str] = []
             simulated = SIMULATED_MARK in container.metadata.values()
             yield Video(_pictures(container, stream, warnings), duration_s, simulated, warnings)
@@ -73,7 +73,7 @@ def _pictures(container: "InputContainer", stream: "VideoStream", warnings: list
     try:
         for frame in container.decode(stream):
             if frame.time is None:
-                raise Refusal("The video has no timing. Save it as MP4 or WebM.")
+                raise Refusal.of("video_untimed")
             if size is None:  # a browser changes the size as it records
                 size, turns = (frame.width, frame.height), round(frame.rotation / 90)
             if last_s is None or frame.time > last_s:
@@ -81,10 +81,10 @@ def _pictures(container: "InputContainer", stream: "VideoStream", warnings: list
                 yield Picture(last_s, np.rot90(to_grey.reformat(frame, *size, "gray").to_ndarray(), turns))
     except FFmpegError as error:
         if last_s is None:
-            raise Refusal(_DAMAGED) from error
-        warnings.append(f"The video is damaged after {last_s:.0f} s, and only that much was used. Copy it again.")
+            raise Refusal.of("video_unreadable") from error
+        warnings.append(Finding("video_damaged_after", last_s=last_s))
     if last_s is None:
-        raise Refusal(_DAMAGED)
+        raise Refusal.of("video_unreadable")
 
 
 class VideoWriter:

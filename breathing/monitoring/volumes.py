@@ -9,6 +9,7 @@ import numpy as np
 
 from breathing.calibration import Calibration
 from breathing.calibration.posture import seating_changes
+from breathing.findings import Finding, together
 from breathing.monitoring.pace import sample_noise
 from breathing.monitoring.result import Breath
 from breathing.monitoring.sampling import bridged, samples, smoothed
@@ -36,12 +37,10 @@ def measure_volumes(
     calibration: Calibration,
 ) -> Volumes:
     def withheld(*reasons: str) -> Volumes:
-        return Volumes(breaths, {}, {}, [" ".join(["No volumes are given.", *reasons])])
+        return Volumes(breaths, {}, {}, [Finding("no_volumes", cause=together(*reasons))])
 
     if traces.seating is None:
-        return withheld(
-            "A calibration holds only for a patient who sits facing a depth camera, in one posture throughout."
-        )
+        return withheld(Finding("volumes_need_a_seat"))
     now = replace(calibration.postures[-1], seat_recline_deg=None, **traces.seating)  # type: ignore[arg-type]
     if changes := seating_changes(now, calibration.postures):
         return withheld(*changes)
@@ -59,7 +58,7 @@ def measure_volumes(
         measured.append(breath)
     volumes_l = [breath.volume_l for breath in measured if breath.volume_l]
     if len(volumes_l) < max(FEWEST_BREATHS, 0.3 * len(breaths)):
-        return withheld("Too few breaths were clear. Seat the patient nearer the camera, in close-fitting clothes.")
+        return withheld(Finding("too_few_clear_breaths"))
     tidal_l = float(np.mean(volumes_l))
     share = _DOUBT_SHARE * max(1.0, (3 / len(calibration.postures)) ** 0.25)
     lean_l = _LEAN_LEAK * float(np.median(leans_mm)) * calibration.litres_per_mm

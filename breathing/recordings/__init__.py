@@ -60,7 +60,7 @@ def open_recording(path: str | Path, side: Side = "front", max_frames: int = MAX
     """Yield one camera's recording. Its frames have one size, and their times rise."""
     with open_views(path, max_frames) as views:
         if side not in views.openers:
-            raise Refusal("This recording has no back camera. Use one with front, back and rig.json.")
+            raise Refusal.of("no_back_camera")
         with views.openers[side]() as recording:
             yield recording
 
@@ -68,7 +68,7 @@ def open_recording(path: str | Path, side: Side = "front", max_frames: int = MAX
 def _read_rig(tree: FileTree) -> dict | None:
     with _damage_refused():
         file = tree.find("rig.json")
-        return image_sequence.read_json(tree.read(file), "rig.json", "rotation and translation_m") if file else None
+        return image_sequence.read_json(tree.read(file), "rig.json", "rotation, translation_m") if file else None
 
 
 @contextmanager
@@ -106,12 +106,12 @@ def _damage_refused() -> Iterator[None]:
     except Refusal:
         raise
     except Exception as error:  # the zip, ROS and video libraries each fail in many ways on a broken file
-        raise Refusal("The recording is damaged or was cut short. Copy it again, or make a new one.") from error
+        raise Refusal.of("recording_damaged") from error
 
 
 def _check_count(frames: int, max_frames: int) -> None:
     if frames > max_frames:
-        raise Refusal(f"The recording has more than {max_frames:,} frames. Record one manoeuvre at a time.")
+        raise Refusal.of("too_many_frames", most=max_frames)
 
 
 def _checked(frames: Iterator[Frame], max_frames: int) -> Iterator[Frame]:
@@ -121,11 +121,11 @@ def _checked(frames: Iterator[Frame], max_frames: int) -> Iterator[Frame]:
             check_frame_size(*frame.depth.shape[::-1])
             _check_count(count, max_frames)
             if not math.isfinite(frame.time_s) or (previous and frame.time_s < previous.time_s):
-                raise Refusal(f"The recording's clock runs backwards at frame {count}. Record it again.")
+                raise Refusal.of("clock_runs_backwards", frame=count)
             if previous and frame.depth.shape != previous.depth.shape:
-                raise Refusal(f"Frame {count} is not the size of those before it. Keep one recording in each folder.")
+                raise Refusal.of("frame_of_other_size", frame=count)
             if previous is None or frame.time_s > previous.time_s:  # cameras sometimes deliver a frame twice
                 yield frame
             previous = frame
     if previous is None:
-        raise Refusal("The recording holds no depth frames. Check that depth was switched on, and record again.")
+        raise Refusal.of("no_frames")

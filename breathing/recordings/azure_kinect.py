@@ -10,6 +10,7 @@ import av
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import Frame, Intrinsics, Recording
 
 # Depth mode: the sensor's size in that mode's pixels, and the image's offset within it.
@@ -26,7 +27,7 @@ def read(path: Path) -> Iterator[Recording]:
     with path.open("rb") as file, av.open(file, mode="r", format="matroska") as container:
         depth = next((track for track in container.streams.video if track.metadata.get("title") == "DEPTH"), None)
         if depth is None:
-            raise Refusal("This video has no depth track. Record with the Azure Kinect recorder, with depth on.")
+            raise Refusal.of("mkv_no_depth")
         duration_s = (container.duration or 0) / av.time_base
         warnings: list[str] = []
         yield Recording(
@@ -42,7 +43,7 @@ def _intrinsics(container: Any, depth: Any) -> Intrinsics:
     attached = [stream for stream in container.streams if stream.metadata.get("filename") == "calibration.json"]
     mode = depth.metadata.get("K4A_DEPTH_MODE")
     if not attached or mode not in _MODES:
-        raise Refusal("This .mkv lacks the camera's calibration or depth mode. Use the file as the recorder wrote it.")
+        raise Refusal.of("mkv_no_calibration")
     cameras = json.loads(bytes(attached[0].data).rstrip(b"\0"))["CalibrationInformation"]["Cameras"]
     camera = next(camera for camera in cameras if camera["Purpose"].endswith("Depth"))
     scale, crop_x, crop_y = _MODES[mode]
@@ -58,4 +59,4 @@ def _frames(container: Any, depth: Any, duration_s: float, warnings: list[str]) 
             time_s = float(packet.pts * packet.time_base)
             yield Frame(time_s, np.frombuffer(packet, layout).reshape(depth.height, depth.width).astype(np.uint16))
     if time_s < duration_s - 1:
-        warnings.append(f"The file was cut short, at {time_s:.0f} s of {duration_s:.0f} s. Copy it again.")
+        warnings.append(Finding("mkv_cut_short", time_s=time_s, duration_s=duration_s))

@@ -6,6 +6,7 @@ import numpy as np
 
 from breathing import tables
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import Box, Clock, Intrinsics, Recording
 from breathing.recordings.file_tree import FileTree
 from breathing.recordings.image_sequence import intrinsics_from, read_camera_json
@@ -28,16 +29,14 @@ def from_tree(tree: FileTree) -> Recording:
     numbers, ticks = (tables.read_numbers(rows, column, TIMES_FILE) for column in (1, 2))
     timed = [(tick / _TICKS_PER_S, by_number[int(n)]) for n, tick in zip(numbers, ticks, strict=True) if n in by_number]
     if not timed:
-        raise Refusal(f"No frame that {TIMES_FILE} lists is in the DEPTH folder. Copy the whole recording again.")
+        raise Refusal.of("bristol_no_frames", name=TIMES_FILE)
     camera_file = tree.find("camera.json")
     intrinsics = intrinsics_from(read_camera_json(tree.read(camera_file))) if camera_file else _KINECT_V2
     recording = Recording(intrinsics, png_frames(tree, timed), len(timed), utc=_utc(rows, np.asarray(ticks)))
     recording.duration_s = timed[-1][0] - timed[0][0]
     recording.mirrored = True  # as a Kinect v2 gives them, and as the joints and the rig are given
     if unmatched := len(rows) + len(by_number) - 2 * len(timed):
-        recording.warnings.append(
-            f"{unmatched} frames lack a picture or a line in {TIMES_FILE}. Check that the recording was copied whole."
-        )
+        recording.warnings.append(Finding("bristol_unmatched", count=unmatched, name=TIMES_FILE))
     if body_file := tree.find("bodyData.txt"):
         text = tables.decode(tree.read(body_file)[:1_000_000], "bodyData.txt")
         recording.skeleton_chest = _skeleton_chest(text, timed[0][0] * _TICKS_PER_S, intrinsics)

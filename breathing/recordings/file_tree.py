@@ -20,7 +20,6 @@ MAX_FILE_BYTES = 50_000_000
 MAX_INNER_BYTES = 4_000_000_000  # of one recording's file inside a zip
 MAX_UNPACKED_BYTES = 50_000_000_000
 _MAX_DIRECTORY_BYTES = 160 * MAX_FILES
-_TOO_MANY = f"This holds more than {MAX_FILES:,} files. Choose the folder of one recording."
 
 
 @dataclass(frozen=True)
@@ -50,14 +49,14 @@ class FileTree:
         with self.openers[name]() as file:
             data = file.read(MAX_FILE_BYTES + 1)
         if len(data) > MAX_FILE_BYTES:
-            raise Refusal(f"{name.name} is larger than {MAX_FILE_BYTES // 10**6} MB. Remove it from the recording.")
+            raise Refusal.of("file_too_large", name=name.name, most_mb=MAX_FILE_BYTES // 10**6)
         return data
 
     def find(self, file_name: str) -> PurePosixPath | None:
         """The one file of this name, at any depth and in any case."""
         found = [name for name in self.openers if name.name.lower() == file_name.lower()]
         if len(found) > 1:
-            raise Refusal(f"This holds {len(found)} recordings (each with a {file_name}). Add them one at a time.")
+            raise Refusal.of("several_recordings", count=len(found), file_name=file_name)
         return found[0] if found else None
 
     def images(self, folder: PurePosixPath) -> list[PurePosixPath]:
@@ -88,28 +87,25 @@ class _BoundedFile(io.BufferedReader):
 
     def read(self, size: int | None = -1) -> bytes:
         if self.most_bytes and size and size > self.most_bytes:
-            raise Refusal(_TOO_MANY)
+            raise Refusal.of("too_many_files", most=MAX_FILES)
         return super().read(size)
 
 
 def _check_members(members: list[zipfile.ZipInfo]) -> None:
     """zipfile never gives more than the size that the directory states, so those sizes can be believed."""
     if any(member.flag_bits & 1 for member in members):
-        raise Refusal("The zip is protected by a password. Zip the recording again without one.")
+        raise Refusal.of("zip_password")
     # It unpacks the other kinds a whole block at a time, however much that comes to.
     if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-        raise Refusal("The zip uses an unusual compression. Zip it again with Deflate, or add the folder itself.")
+        raise Refusal.of("zip_compression")
     sizes = [member.file_size for member in members]
     if sum(sizes) > MAX_UNPACKED_BYTES or max(sizes, default=0) > MAX_INNER_BYTES:
-        raise Refusal(
-            f"The zip unpacks to over {MAX_UNPACKED_BYTES // 10**9} GB, or holds a file of over "
-            f"{MAX_INNER_BYTES // 10**9} GB. Record for less long, or add that file by itself."
-        )
+        raise Refusal.of("zip_too_large", most_gb=MAX_UNPACKED_BYTES // 10**9, most_each_gb=MAX_INNER_BYTES // 10**9)
 
 
 def _tree(entries: dict, opener: Callable, folder: Path | None = None) -> FileTree:
     if len(entries) > MAX_FILES:
-        raise Refusal(_TOO_MANY)
+        raise Refusal.of("too_many_files", most=MAX_FILES)
     return FileTree(
         {
             path: partial(opener, entry)

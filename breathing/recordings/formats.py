@@ -12,16 +12,15 @@ class Format(NamedTuple):
     first_bytes: bytes
     suffix: str
     module: str  # imported on demand, because some pull in large libraries
-    words: str
 
 
-IMAGES = Format(b"PK", ".zip", "", "a folder or zip of 16-bit PNG frames")  # opened as a FileTree
+IMAGES = Format(b"PK", ".zip", "")  # opened as a FileTree
 FORMATS = (
     IMAGES,
-    Format(b"#ROSBAG", ".bag", "realsense", "a RealSense .bag"),
-    Format(b"SQLite format 3", ".db3", "realsense", "a RealSense .db3"),
-    Format(b"\x1a\x45\xdf\xa3", ".mkv", "azure_kinect", "an Azure Kinect .mkv"),
-    Format(b"PFTDEPTH", ".pftr", "native", "a .pftr file"),
+    Format(b"#ROSBAG", ".bag", "realsense"),
+    Format(b"SQLite format 3", ".db3", "realsense"),
+    Format(b"\x1a\x45\xdf\xa3", ".mkv", "azure_kinect"),
+    Format(b"PFTDEPTH", ".pftr", "native"),
 )
 
 
@@ -36,10 +35,9 @@ def format_of(path: Path) -> Format:
         with path.open("rb") as file:
             head = file.read(64)
     except OSError as error:
-        raise Refusal(f"The recording cannot be opened ({error.strerror}). Check its name and folder.") from error
+        raise Refusal.of("recording_unopened", cause=error.strerror) from error
     if not head:
-        raise Refusal("The recording is an empty file. Copy or record it again.")
+        raise Refusal.of("recording_empty")
     if found := format_starting(head):
         return found
-    *others, last = (one.words for one in FORMATS)
-    raise Refusal(f"This file is not a depth recording. Use {', '.join(others)}, or {last}.")
+    raise Refusal.of("not_a_recording")

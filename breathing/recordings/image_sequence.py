@@ -11,6 +11,7 @@ import numpy as np
 
 from breathing import tables
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import Intrinsics, Recording
 from breathing.recordings.file_tree import FileTree
 from breathing.recordings.png import png_frames
@@ -22,12 +23,12 @@ _KEYS = [field.name for field in fields(Intrinsics)]
 def from_tree(tree: FileTree) -> Recording:
     camera_file = tree.find("camera.json")
     if not any(name.suffix.lower() == ".png" for name in tree.openers):
-        raise Refusal("The recording is empty: it holds no PNG depth frames. Choose the folder that has the frames.")
+        raise Refusal.of("no_png_frames")
     if camera_file is None:
-        raise Refusal(f"The recording has no camera.json. Add one beside the frames, with {', '.join(_KEYS)} and fps.")
+        raise Refusal.of("no_camera_json", keys=", ".join(_KEYS))
     images = tree.images(camera_file.parent) or tree.images(camera_file.parent / "depth")
     if not images:
-        raise Refusal("There are no PNG frames beside camera.json. Put them in the same folder.")
+        raise Refusal.of("no_frames_beside_camera_json")
     camera = read_camera_json(tree.read(camera_file))
     warnings: list[str] = []
     if times_file := tree.find("timestamps.csv"):
@@ -50,15 +51,15 @@ def read_json(data: bytes, name: str, needed: str) -> dict:
         values: dict = {}
         for key, value in pairs:
             if str(values.setdefault(key.strip().lower(), value)) != str(value):
-                raise Refusal(f"{name} gives two values for “{key[:30]}”. Remove the wrong one.")
+                raise Refusal.of("json_key_repeated", name=name, key=key[:30])
         return values
 
     try:
         stored = json.loads(tables.decode(data, name), object_pairs_hook=one_value_each)
     except json.JSONDecodeError as error:
-        raise Refusal(f"{name} is not valid JSON at line {error.lineno}: {error.msg}. Correct it.") from error
+        raise Refusal.of("json_invalid", name=name, line=error.lineno, cause=error.msg) from error
     if not isinstance(stored, dict):
-        raise Refusal(f"{name} must hold one object, with {needed}. Correct it.")
+        raise Refusal.of("json_not_an_object", name=name, needed=needed)
     return stored
 
 
@@ -70,23 +71,23 @@ def _number(camera: dict, key: str) -> float:
     try:
         return float(str(camera[key]).replace(",", "."))
     except (KeyError, ValueError) as error:
-        raise Refusal(f"camera.json has no number for “{key}”. Add it, from the camera's own software.") from error
+        raise Refusal.of("camera_json_lacks", key=key) from error
 
 
 def _times_from_rate(camera: dict, images: list[PurePosixPath]) -> _TimedFiles:
     if "fps" not in camera:
-        raise Refusal("The recording has no timing. Add timestamps.csv, or “fps” in camera.json.")
+        raise Refusal.of("no_timing")
     fps = _number(camera, "fps")
     if not 1 <= fps <= 1000:
-        raise Refusal(f"camera.json gives fps as {fps:g}. Correct it to the frames recorded each second.")
+        raise Refusal.of("implausible_fps", fps=fps)
     digits = [re.findall(r"\d{1,18}", image.stem) for image in images]
     if len(images) > 1 and not all(digits):
         stray = images[digits.index([])].name
-        raise Refusal(f"{stray} has no frame number. Remove it from the recording, or add timestamps.csv.")
+        raise Refusal.of("unnumbered_frame", name=stray)
     numbers = np.array([int(found[-1]) if found else 0 for found in digits])
     steps = np.diff(numbers)
     if (steps <= 0).any():
-        raise Refusal("The frames' numbers repeat. Keep only the depth frames of one recording in the folder.")
+        raise Refusal.of("frame_numbers_repeat")
     # A missing number is a dropped frame, whose time still passed.
     step = float(np.median(steps)) if len(steps) else 1.0
     return list(zip(((numbers - numbers[0]) / step / fps).tolist(), images, strict=True))
@@ -97,11 +98,11 @@ def _times_from_table(data: bytes, images: list[PurePosixPath], warnings: list[s
     all_rows = tables.split_rows(tables.decode(data, name), name)
     rows = [row for row in all_rows if any(cell.lower().endswith(".png") for cell in row.cells)]
     if not rows:
-        raise Refusal(f"{name} names no PNG file. Give it the columns file and time_s.")
+        raise Refusal.of("timestamps_no_png", name=name)
     file_column = next(index for index, cell in enumerate(rows[0].cells) if cell.lower().endswith(".png"))
     time_column, seconds_per_unit = _time_column([row for row in all_rows if row.line < rows[0].line], rows)
     if any(any(row.cells[len(rows[0].cells) :]) for row in rows):
-        raise Refusal(f"The rows of {name} differ in length. With decimal commas, separate columns by semicolons.")
+        raise Refusal.of("timestamps_ragged", name=name)
     by_name = {image.name.lower(): image for image in images}
     listed = [re.split(r"[\\/]", row.cell(file_column))[-1].lower() for row in rows]
     times = tables.read_numbers(rows, time_column, name)
@@ -109,11 +110,11 @@ def _times_from_table(data: bytes, images: list[PurePosixPath], warnings: list[s
         by_name[file]: time * seconds_per_unit for file, time in zip(listed, times, strict=True) if file in by_name
     }
     if not time_of:
-        raise Refusal(f"{name} names none of the frames beside it. Use the file that came with this recording.")
+        raise Refusal.of("timestamps_of_others", name=name)
     if missing := len(set(listed)) - len(time_of):
-        warnings.append(f"{missing} of the frames in {name} are missing. Check that the recording was copied whole.")
+        warnings.append(Finding("frames_missing", count=missing, name=name))
     if untimed := len(images) - len(time_of):
-        warnings.append(f"{untimed} frames are not in {name} and were left out. Check that it was copied whole.")
+        warnings.append(Finding("frames_untimed", count=untimed, name=name))
     return sorted((time_s, image) for image, time_s in time_of.items())
 
 
@@ -124,7 +125,7 @@ def _time_column(headings: list[tables.Row], rows: list[tables.Row]) -> tuple[in
             if "time" in (text := heading.cell(index).lower()) and heading.cell(numeric[-1]):
                 return index, 0.001 if re.search(r"ms\b|milli", text) else 1.0
     if len(numeric) != 1:
-        raise Refusal("The time column of timestamps.csv is not clear. Give it just the columns file and time_s.")
+        raise Refusal.of("timestamps_unclear")
     return numeric[0], 1.0
 
 

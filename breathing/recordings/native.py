@@ -13,6 +13,7 @@ import numpy as np
 import zstandard
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import MAX_FRAME_PIXELS, Frame, Intrinsics, Recording, check_frame_size
 
 SUFFIX = ".pftr"
@@ -81,7 +82,7 @@ def write(recording: Recording, path: Path) -> None:
 def read(path: Path) -> Iterator[Recording]:
     with path.open("rb") as file:
         if int.from_bytes(file.read(len(_MAGIC) + 2)[len(_MAGIC) :], "little") > _VERSION:
-            raise Refusal("This recording was made by a newer version of the program. Upgrade to open it.")
+            raise Refusal.of("recording_newer")
         count, duration_s = _survey(file)
         records = _records(file)
         camera = json.loads(next(records)[1])
@@ -127,4 +128,4 @@ def _frames(records: Iterator[tuple[bytes, bytes]], warnings: list[str]) -> Iter
         stream = decompressor.stream_reader(body[_FRAME_HEAD.size :], read_across_frames=True)
         yield Frame(time_s, _unpack(stream.read(4 * width * height), width, height))
         count += 1
-    warnings.append(f"The recording is cut short or damaged after frame {count}. The frames before that were read.")
+    warnings.append(Finding("recording_cut_short", frame=count))

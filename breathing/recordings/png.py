@@ -19,17 +19,13 @@ _READ_AHEAD = 6
 
 
 def decode_png(data: bytes, name: str) -> np.ndarray:
-    damaged = Refusal(f"The frame {name} is damaged or was cut short. Copy the recording again, or make a new one.")
+    damaged = Refusal.of("frame_damaged", name=name)
     if not _is_whole(data):
         raise damaged
     width, height, bits, colour_type = struct.unpack_from(">IIBB", data, 16)
     check_frame_size(width, height)
     if bits != 16 or colour_type != 0:
-        kind = f"an {bits}-bit" if bits == 8 else f"a {bits}-bit"
-        raise Refusal(
-            f"The frame {name} is {kind}{' colour' if colour_type else ''} picture, which does not hold distances. "
-            "Export the raw depth as 16-bit greyscale PNG."
-        )
+        raise Refusal.of("frame_in_colour" if colour_type else "frame_not_16_bit", name=name, bits=bits)
     depth = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
     if depth is None or depth.ndim != 2:
         raise damaged

@@ -17,6 +17,7 @@ from rosbags.interfaces import Connection
 from rosbags.typesys import Stores, get_typestore
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import MAX_FRAME_PIXELS, Frame, Intrinsics, Recording
 from breathing.recordings.png import decode_png
 
@@ -45,7 +46,7 @@ def read(path: Path) -> Iterator[Recording]:
                 "This .bag is from an Orbbec camera, and cannot be read. Record with “pft record --camera orbbec”."
             )
         if not images:
-            raise Refusal("This RealSense file has no depth stream. Record again with the stereo module switched on.")
+            raise Refusal.of("realsense_no_depth")
         intrinsics = _intrinsics(reader)
         frames = (_ros2_frames if reader.is2 else _ros1_frames)(reader, images, intrinsics.depth_unit_m)
         count = sum(topic.msgcount for topic in images)
@@ -69,7 +70,7 @@ def unpacked_chunk(data: bytes) -> bytes:
         unpacker = bz2.BZ2Decompressor() if data.startswith(b"BZh") else lz4.frame.LZ4FrameDecompressor()
         data = unpacker.decompress(data, MAX_CHUNK_BYTES + 1)
     if len(data) > MAX_CHUNK_BYTES:
-        raise Refusal(f"A part of this .bag is over {MAX_CHUNK_BYTES // 10**6} MB. Record again with RealSense Viewer.")
+        raise Refusal.of("bag_part_too_large", most_mb=MAX_CHUNK_BYTES // 10**6)
     return data
 
 
@@ -83,11 +84,11 @@ def _message(reader: AnyReader, topic: Connection, raw: bytes) -> Any:
     return reader.deserialize(raw, topic.msgtype)
 
 
-def _all(reader: AnyReader, what: str, *endings: str) -> list[Any]:
+def _all(reader: AnyReader, if_none: str, *endings: str) -> list[Any]:
     topics = _topics(reader, *endings)
     if topics and (found := [_message(reader, topic, raw) for topic, _, raw in reader.messages(topics)]):
         return found
-    raise Refusal(f"This RealSense file does not give its {what}. Record again with RealSense Viewer.")
+    raise Refusal.of(if_none)
 
 
 def _key_values(text: str) -> dict[str, str]:
@@ -95,11 +96,11 @@ def _key_values(text: str) -> dict[str, str]:
 
 
 def _intrinsics(reader: AnyReader) -> Intrinsics:
-    settings = _all(reader, "depth units", "option/Depth Units/value", "option/Depth_Units/value")
+    settings = _all(reader, "realsense_no_units", "option/Depth Units/value", "option/Depth_Units/value")
     unit_m = round(float(settings[0].data), 9)
     for setting in settings[1:]:
         _check_unit(float(setting.data), unit_m)
-    info = _all(reader, "lens details", "Depth_0/info/camera_info", "Depth_0/camera_info")[0]
+    info = _all(reader, "realsense_no_lens", "Depth_0/info/camera_info", "Depth_0/camera_info")[0]
     if reader.is2:
         values = _key_values(info.data)
         fx, fy, cx, cy = (float(values[key]) for key in ("fx", "fy", "ppx", "ppy"))
@@ -111,14 +112,14 @@ def _intrinsics(reader: AnyReader) -> Intrinsics:
 def _check_unit(later_m: float, unit_m: float) -> None:
     """The unit can change in mid-stream, and newer SDKs say so only on each frame. They write six decimals, or 0."""
     if later_m and abs(later_m - unit_m) > 1e-6:
-        raise Refusal("The camera's depth units were changed during this recording. Set them first, and record again.")
+        raise Refusal.of("depth_units_changed")
 
 
 def _pixels(image: Any) -> np.ndarray:
     if hasattr(image, "format"):
-        return decode_png(image.data[_COMPRESSED_DEPTH_HEADER_BYTES:].tobytes(), "in this RealSense file")
+        return decode_png(image.data[_COMPRESSED_DEPTH_HEADER_BYTES:].tobytes(), Finding("name_realsense_frame"))
     if image.encoding.lower() not in ("mono16", "16uc1", "z16"):
-        raise Refusal("This RealSense file's depth is not 16-bit. Record again in the Z16 format.")
+        raise Refusal.of("realsense_not_16_bit")
     rows = image.data[: image.height * image.step].reshape(image.height, image.step)[:, : 2 * image.width]
     return np.ascontiguousarray(rows).view(">u2" if image.is_bigendian else "<u2").astype(np.uint16, copy=False)
 

@@ -12,7 +12,6 @@ from breathing.frames import Clock
 
 Side = Literal["front", "back"]
 SIDES: tuple[Side, Side] = ("front", "back")
-SET_UP_AGAIN = "Set the rig up again with the chessboards, or supply the rig.json of these two cameras."
 _VERSION = 1
 _KEYS = ("version", "rotation", "translation_m", "residual_mm", "distortion", "clock")
 _APART_M = (0.8, 10.0)
@@ -46,19 +45,19 @@ class Rig:
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         given = {key: value for key, value in stored.items() if value is not None}
         if _numbers(given.get("version", _VERSION), "version", ()) > _VERSION:
-            raise Refusal("This rig was set up by a newer version of the program. Upgrade to use it.")
+            raise Refusal.of("rig_newer")
         rotation = _rotation(_numbers(given.get("rotation"), "rotation", (3, 3)))
         translation_m = _numbers(given.get("translation_m"), "translation_m", (3,))
         if not _APART_M[0] < (apart_m := np.hypot.reduce(translation_m)) < _APART_M[1]:
-            raise Refusal(f"The rig puts the cameras {apart_m:.3g} m apart. Give translation_m in metres.")
+            raise Refusal.of("rig_implausible_distance", apart_m=apart_m)
         residual_mm = float(_numbers(given["residual_mm"], "residual_mm", ())) if "residual_mm" in given else None
         if (residual_mm or 0) > _MOST_RESIDUAL_MM:
-            raise Refusal(f"The rig fitted its chessboards only to {residual_mm:.0f} mm. {SET_UP_AGAIN}")
+            raise Refusal.of("rig_poor_fit", residual_mm=residual_mm)
         lenses = _part(given, "distortion", SIDES)
         distortion = {side: _numbers(lens, f"distortion: {side}", (5,)).tolist() for side, lens in lenses.items()}
         timing = {key: float(_numbers(value, key, ())) for key, value in _part(given, "clock", Clock._fields).items()}
         if abs(timing.get("drift", 0)) > _MOST_DRIFT:
-            raise Refusal("The rig's clock drifts by over 1%, which no clock does. Give drift in seconds a second.")
+            raise Refusal.of("rig_clock_drifts")
         return cls(rotation, translation_m, residual_mm, distortion, Clock(**timing) if timing else None)
 
 
@@ -66,7 +65,7 @@ def _part(given: Mapping[str, Any], key: str, names: tuple[str, ...]) -> dict[st
     """A misspelt name must not pass for a missing one."""
     part = given.get(key, {})
     if not isinstance(part, Mapping) or set(part) - set(names):
-        raise Refusal(f"In the rig, “{key}” may hold only {' and '.join(names)}. Correct rig.json.")
+        raise Refusal.of("rig_unknown_key", key=key, first=names[0], second=names[1])
     return {name: value for name, value in part.items() if value is not None}
 
 
@@ -76,8 +75,9 @@ def _numbers(value: Any, key: str, shape: tuple[int, ...]) -> np.ndarray:
     except (TypeError, ValueError, OverflowError):
         numbers = np.array(np.nan)
     if not (np.abs(numbers) < 1e12).all():
-        wanted = f"{' x '.join(map(str, shape))} numbers" if shape else "a number"
-        raise Refusal(f"The rig must give “{key}” as {wanted}. Correct rig.json, or set the rig up again.")
+        raise Refusal.of(
+            "rig_lacks_numbers" if shape else "rig_lacks_number", key=key, shape=" x ".join(map(str, shape))
+        )
     return numbers
 
 
@@ -85,7 +85,7 @@ def _rotation(matrix: np.ndarray) -> np.ndarray:
     """The nearest true rotation, since a typed one is rounded."""
     left, stretches, right = np.linalg.svd(matrix)
     if np.abs(stretches - 1).max() > 0.02 or np.linalg.det(matrix) < 0:
-        raise Refusal(f"The rig's rotation stretches or mirrors what it turns. {SET_UP_AGAIN}")
+        raise Refusal.of("rig_not_a_rotation")
     if matrix[2, 2] > -0.5:
-        raise Refusal(f"By the rig's rotation, the cameras do not face each other. {SET_UP_AGAIN}")
+        raise Refusal.of("rig_not_facing")
     return left @ right

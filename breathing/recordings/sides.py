@@ -33,11 +33,11 @@ def find_sides(tree: FileTree) -> Sides | None:
     for side in SIDES:
         found = {place for place in candidates if place.stem.lower() == side}
         if len(outermost := [place for place in found if found.isdisjoint(place.parents)]) > 1:
-            raise Refusal(f"This holds {len(outermost)} recordings named {side}. Add one trial at a time.")
+            raise Refusal.of("several_of_one_side", count=len(outermost), side=side)
         if outermost:
             places[side] = outermost[0]
     if places and "front" not in places:
-        raise Refusal("This holds the back camera's recording but not the front's. Add it, named front.")
+        raise Refusal.of("back_without_front")
     return Sides(places) if places else None
 
 

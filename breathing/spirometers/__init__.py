@@ -4,6 +4,7 @@ from pathlib import Path
 
 from breathing import tables
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometers import biobank, gdt, mir, ndd
 from breathing.spirometers.csv_export import read_curves
 from breathing.spirometers.export import Export, Sitting, Subject
@@ -31,7 +32,7 @@ def parse_export(data: bytes, test: Test | None = None) -> list[Measurement]:
 
 def describe_export(data: bytes, test: Test | None = None) -> Export:
     """All that the file says: whose tests, when, and their trials. `test` tells a CSV's kind, which has no name."""
-    name = "The spirometer's file"
+    name = Finding("name_spirometer_file")
     head = tables.decode(data if len(data) > tables.MAX_TABLE_BYTES else data[:_HEAD_BYTES], name)
     for reader in _FORMATS:
         if reader.recognises(head):
@@ -44,4 +45,4 @@ def export_bytes(path: str | Path) -> bytes:
         with Path(path).open("rb") as file:
             return file.read(tables.MAX_TABLE_BYTES + 1)
     except OSError as error:
-        raise Refusal(f"The spirometer's file cannot be opened ({error.strerror}). Check its name.") from error
+        raise Refusal.of("spirometer_file_unopened", cause=error.strerror) from error

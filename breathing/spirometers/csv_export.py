@@ -7,6 +7,7 @@ import numpy as np
 
 from breathing import tables
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometers.export import Tracing
 from breathing.spirometers.headings import Role, count_known_words, role_of, unit_of
 from breathing.spirometry import Curve
@@ -14,7 +15,6 @@ from breathing.tables import Row
 
 MAX_CURVES = 50
 MAX_DURATION_S = 1200
-_NAME = "the spirometer's file"
 _MIN_SAMPLES = 10
 _NOTABLE_GAP_S, _MAX_GAP_S = 0.015, 0.2
 
@@ -27,9 +27,10 @@ class _Column:
 
 
 def read_curves(data: bytes) -> list[Tracing]:
-    rows = tables.split_rows(tables.decode(data, "The spirometer's file", count_known_words), "The spirometer's file")
+    name = Finding("name_spirometer_file")
+    rows = tables.split_rows(tables.decode(data, name, count_known_words), name)
     if not rows:
-        raise Refusal("The spirometer's file is empty. Export it again.")
+        raise Refusal.of("csv_empty")
     curves: list[Tracing] = []
     for columns, heading, body in _sections(tables.with_units_in_headings(rows)):
         trial = next((column for column in columns if column.role == "trial"), None)
@@ -43,11 +44,9 @@ def read_curves(data: bytes) -> list[Tracing]:
                 _refuse_lost_samples(rows, samples, time, signal)
                 curves += _curves(samples, time, signal, trial)
     if not curves:
-        raise Refusal(
-            "The spirometer's file has no curve in it. Export the samples of the blow, or type in its values."
-        )
+        raise Refusal.of("csv_no_curve")
     if len(curves) > MAX_CURVES:
-        raise Refusal(f"The spirometer's file has more than {MAX_CURVES} curves. Export one session at a time.")
+        raise Refusal.of("csv_too_many_curves", most=MAX_CURVES)
     return curves
 
 
@@ -63,10 +62,7 @@ def _sections(rows: list[Row]) -> list[tuple[list[_Column], Row, list[Row]]]:
         elif sections:
             sections[-1][2].append(row)
     if not sections:
-        raise Refusal(
-            "The spirometer's file has no headings for time and for volume or flow. Export the curve as CSV with "
-            "headings such as time_s and volume_l, or type in its values."
-        )
+        raise Refusal.of("csv_no_headings")
     return sections
 
 
@@ -88,15 +84,19 @@ def _signals(columns: list[_Column]) -> list[tuple[_Column, _Column]]:
     return [(next((t for t in reversed(times) if t.index < s.index), times[0]), s) for s in signals]
 
 
+def _numbers(rows: list[Row], column: _Column) -> list[float]:
+    return tables.read_numbers(rows, column.index, Finding("name_within_spirometer_file"))
+
+
 def _samples(body: list[Row], heading: Row, time: _Column, signal: _Column) -> list[Row]:
     """The rows of data, without the notes and totals around them."""
     filled = [row for row in body if not tables.is_blank(row.cell(signal.index)) and not tables.is_total(row.cells[0])]
     timed = [row for row in filled if tables.is_number(row.cell(time.index))]
     if not timed and len(worded := [row for row in filled if row.cell(time.index)]) >= _MIN_SAMPLES:
-        tables.read_numbers(worded[1:], time.index, _NAME)  # which refuses, naming the line
+        _numbers(worded[1:], time)  # which refuses, naming the line
     width = len(heading.cells)
     if spilled := next((row for row in timed if any(map(tables.is_number, row.cells[width:]))), None):
-        raise tables.spilled(spilled.line, _NAME)
+        raise tables.spilled(spilled.line, Finding("name_within_spirometer_file"))
     return timed
 
 
@@ -105,7 +105,7 @@ def _refuse_lost_samples(body: list[Row], samples: list[Row], time: _Column, sig
     lines = [row.line for row in samples]
     read = set(lines)
     others = [row for row in body if row.line not in read and not tables.is_total(row.cells[0])]
-    steps = np.diff(tables.read_numbers(samples, time.index, _NAME)) if others else np.zeros(1)
+    steps = np.diff(_numbers(samples, time)) if others else np.zeros(1)
     usual, names = np.median(steps), {row.cells[0] for row in samples}
     filled_in = _placeholders(others, time, signal)
     for row, place in zip(others, np.searchsorted(lines, [row.line for row in others]), strict=True):
@@ -116,7 +116,7 @@ def _refuse_lost_samples(body: list[Row], samples: list[Row], time: _Column, sig
         skips = usual and 0 < place < len(samples) and steps[place - 1] / usual > 1.5
         if (broken and not worded) or skips or (place == 0 and tables.is_number(value)) or row.line in filled_in:
             for column in (time, signal):
-                tables.read_numbers([row], column.index, _NAME)  # which refuses, naming the line
+                _numbers([row], column)  # which refuses, naming the line
 
 
 def _placeholders(rows: list[Row], time: _Column, signal: _Column) -> set[int]:
@@ -133,8 +133,8 @@ def _placeholders(rows: list[Row], time: _Column, signal: _Column) -> set[int]:
 
 
 def _curves(rows: list[Row], time: _Column, signal: _Column, trial: _Column | None) -> list[Tracing]:
-    times = np.array(tables.read_numbers(rows, time.index, _NAME))
-    values = np.array(tables.read_numbers(rows, signal.index, _NAME))
+    times = np.array(_numbers(rows, time))
+    values = np.array(_numbers(rows, signal))
     if np.median(np.diff(times)) < 0:  # newest first
         rows, times, values = rows[::-1], times[::-1], values[::-1]
     times = (times - times.min()) * (1 if tables.is_clock(rows[0].cell(time.index)) else time.unit or _time_unit(times))
@@ -143,7 +143,7 @@ def _curves(rows: list[Row], time: _Column, signal: _Column, trial: _Column | No
     starts = set((np.flatnonzero(np.diff(times) < 0) + 1).tolist())
     if trial and not starts:  # the clock runs on, so only their names part the blows
         if lost_name := [row for row in rows if tables.is_error(row.cell(trial.index))]:
-            tables.read_numbers(lost_name, trial.index, _NAME)  # which refuses, naming the line
+            _numbers(lost_name, trial)  # which refuses, naming the line
         lengths = [len(list(run)) for _, run in groupby(row.cell(trial.index) for row in rows)]
         if np.median(lengths) >= _MIN_SAMPLES:  # otherwise the column numbers the samples, not the blows
             starts |= set(np.cumsum(lengths)[:-1].tolist())
@@ -151,23 +151,17 @@ def _curves(rows: list[Row], time: _Column, signal: _Column, trial: _Column | No
     for part in np.split(np.arange(len(rows)), sorted(starts)):
         restarts = len(part) >= _MIN_SAMPLES and times[part[-1]] - times[part[0]] > 0.3
         if not restarts or (part[0] and times[part[0]] > 0.5 * times[part[0] - 1] and not trial):
-            raise Refusal(f"Time is out of order at line {rows[part[0]].line} of {_NAME}. Export it again, unsorted.")
+            raise Refusal.of("csv_out_of_order", line=rows[part[0]].line)
         time_s, kept = _rising_times(times[part], [rows[index] for index in part])
         build = Curve.from_volume if signal.role == "volume" else Curve.from_flow
         curve, warnings = build(time_s - time_s[0], values[part][kept]), []
         if lost := len(part) - len(kept):
-            warnings.append(f"{lost} of the file's samples repeat an earlier one's time, and were left out.")
+            warnings.append(Finding("csv_repeated_times", count=lost))
         if (steps_s := np.diff(time_s)).max() > max(_NOTABLE_GAP_S, 1.9 * np.median(steps_s)):
             line = rows[part[kept[steps_s.argmax() + 1]]].line
-            warnings.append(
-                f"Samples are missing for {steps_s.max():.2f} s before line {line} of the file, and a straight line "
-                "stands in for them. Export it again with every sample."
-            )
+            warnings.append(Finding("csv_missing_samples", gap_s=steps_s.max(), line=line))
         if _starts_in_mid_blow(curve, signal.role):
-            warnings.append(
-                "The curve starts with the blow already under way. If its start was cut off, the volumes are too low: "
-                "check them against the spirometer's own report."
-            )
+            warnings.append(Finding("starts_in_mid_blow"))
         curves.append(Tracing(curve, warnings))
     return curves
 
@@ -189,20 +183,16 @@ def _signal_unit(values: np.ndarray, role: Role) -> float:
         return 0.001 if np.ptp(values) >= 200 else 1.0
     if role == "flow" and not 25 < np.abs(values).max() < 1200:
         return 0.001 if np.abs(values).max() >= 1200 else 1.0
-    example = "Volume (mL)" if role == "volume" else "Flow (L/min)"
-    raise Refusal(f"The unit of {role} in {_NAME} is not clear. Add it to the heading, as in “{example}”.")
+    raise Refusal.of("csv_unclear_volume_unit" if role == "volume" else "csv_unclear_flow_unit")
 
 
 def _rising_times(time_s: np.ndarray, rows: list[Row]) -> tuple[np.ndarray, np.ndarray]:
     """Strictly rising times, and the samples that they belong to."""
     steps_s = np.diff(time_s)
     if time_s[-1] - time_s[0] > MAX_DURATION_S:
-        raise Refusal(f"The curve in {_NAME} lasts over {MAX_DURATION_S // 60} minutes. Check its unit of time.")
+        raise Refusal.of("csv_too_long", minutes=MAX_DURATION_S // 60)
     if steps_s.max() > _MAX_GAP_S + 1e-6:
-        raise Refusal(
-            f"The curve jumps by {steps_s.max():.2f} s at line {rows[steps_s.argmax() + 1].line} of {_NAME}. "
-            "Export it again with every sample, or type in its values."
-        )
+        raise Refusal.of("csv_jumps", gap_s=steps_s.max(), line=rows[steps_s.argmax() + 1].line)
     samples = np.arange(len(time_s))
     even_s = np.polyval(np.polyfit(samples, time_s, 1), samples)
     # Times rounded in print stay within half their last digit of an even clock.

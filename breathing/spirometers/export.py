@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometry import Curve, Measurement, Test
 from breathing.spirometry.measures import TEST_NAMES
 
@@ -54,17 +55,15 @@ class Export:
     def __post_init__(self) -> None:
         count = sum(len(sitting.trials) for sitting in self.sittings)
         if not count:
-            raise Refusal(
-                " ".join([f"The {self.format} file has no FVC or VC.", *self.warnings, "Export a spirometry test."])
-            )
+            raise Refusal(Finding("no_values", format=self.format), *self.warnings, Finding("export_spirometry"))
         if count > MAX_TRIALS:
-            raise Refusal(f"The {self.format} file has more than {MAX_TRIALS} trials. Export a shorter period.")
+            raise Refusal.of("too_many_trials", format=self.format, most=MAX_TRIALS)
 
     def trials(self, test: Test | None = None) -> list[Measurement]:
         """In the file's order, which is how a trial's number in it is counted."""
         found = [trial for sitting in self.sittings for trial in sitting.trials if test in (None, trial.test)]
         if test and not found:
-            raise Refusal(f"The {self.format} file has no test of the kind “{TEST_NAMES[test]}”. Choose the other.")
+            raise Refusal.of("no_such_test", format=self.format, test=TEST_NAMES[test])
         return found
 
 
@@ -76,5 +75,5 @@ def stage_named(words: str) -> str:
 def one_subject(subjects: Sequence[Subject]) -> Subject:
     """A file is stored whole in one patient's record, so it may hold nobody else's results."""
     if (count := len({subject.identifier or subject.name for subject in subjects})) > 1:
-        raise Refusal(f"The spirometer's file holds the results of {count} patients. Export one patient at a time.")
+        raise Refusal.of("several_patients", count=count)
     return subjects[0] if subjects else Subject()

@@ -5,6 +5,7 @@ import re
 
 from breathing import tables
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometers.export import MAX_TRIALS, Export, Sitting, Subject, one_subject, stage_named
 from breathing.spirometers.values import Parameter, day_first_date, is_ambiguous, listed, number, trials_from
 
@@ -23,7 +24,7 @@ def recognises(head: str) -> bool:
 def read(data: bytes) -> Export:
     lines = re.split(r"[\r\n]+", _decoded(data), maxsplit=_MAX_LINES)
     if len(lines) > _MAX_LINES:
-        raise Refusal(f"The GDT file has more than {_MAX_LINES:,} lines. Export one test at a time.")
+        raise Refusal.of("gdt_too_many_lines", most=_MAX_LINES)
     records: list[Fields] = [[]]
     for line in lines:
         if field := _LINE.fullmatch(line.strip().strip('"\ufeff\x1a')):
@@ -31,7 +32,7 @@ def read(data: bytes) -> Export:
                 records.append([])
             records[-1].append((field[1], field[2].strip()))
     if len(records) > MAX_TRIALS:
-        raise Refusal(f"The GDT file has more than {MAX_TRIALS} records. Export a shorter period.")
+        raise Refusal.of("gdt_too_many_records", most=MAX_TRIALS)
     sittings = [sitting for record in records for sitting in _sittings(record) if sitting.trials]
     return Export("GDT", sittings, one_subject([_subject(dict(record)) for record in records]))
 
@@ -39,7 +40,7 @@ def read(data: bytes) -> Export:
 def _decoded(data: bytes) -> str:
     """Field 9206 names the code page, unless an editor has since saved the file as Unicode."""
     if b"\0" in data[:100] or data.startswith(codecs.BOM_UTF8):
-        return tables.decode(data, "The GDT file")
+        return tables.decode(data, Finding("name_gdt_file"))
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometers.export import Tracing
 from breathing.spirometry import Curve, Measurement, Test, measure_curve
 from breathing.spirometry.blast import forcefulness, is_clearly_forced, tail_ratio
@@ -20,11 +21,6 @@ from breathing.spirometry.keypoints import (
     troughs,
 )
 
-UNSURE_DIRECTION = (
-    "The file does not show which way is a breath in, so IC and ERV are not given. "
-    "Pair it with a camera recording, or read them from the spirometer."
-)
-
 
 def measure_manoeuvres(curves: list[Tracing], test: Test | None) -> list[Measurement]:
     found, problems = [], []
@@ -34,7 +30,7 @@ def measure_manoeuvres(curves: list[Tracing], test: Test | None) -> list[Measure
         except Refusal as refusal:
             if len(curves) == 1:
                 raise
-            problems.append(f"Curve {number} of the file was left out. {refusal}")
+            problems.append(Finding("curve_left_out", number=number, cause=refusal))
     if not found:
         raise Refusal(problems[0])
     return [replace(found[0], warnings=found[0].warnings + problems), *found[1:]]
@@ -43,7 +39,7 @@ def measure_manoeuvres(curves: list[Tracing], test: Test | None) -> list[Measure
 def _measure(curve: Curve, test: Test | None, warnings: list[str]) -> list[Measurement]:
     limbs = large_limbs(curve)
     if not limbs:
-        raise Refusal("The spirometer's curve is flat. Check that the right column and test were exported.")
+        raise Refusal.of("flat_curve")
     largest = max(abs(change(curve, limb)) for limb in limbs)
     large = [limb for limb in limbs if abs(change(curve, limb)) > 0.6 * largest]
     # A breath in can be faster than the blow, but only a blow starts at full speed and then fades.
@@ -53,9 +49,7 @@ def _measure(curve: Curve, test: Test | None, warnings: list[str]) -> list[Measu
     if test is None:
         test = "fvc" if is_clearly_forced(curve, blow) else "svc"
         if test == "fvc" and forcefulness(curve, blow)[0] < 0.7 and len(limbs) + len(small_turns(curve)) > 8:
-            warnings.append(
-                "This was read as a forced blow, but it is slow for one. If it was a slow test, choose SVC."
-            )
+            warnings.append(Finding("slow_for_a_blow"))
     if test == "fvc":
         curve = curve.scaled(np.sign(change(curve, blow)))
         efforts = [limb for limb in large if change(curve, limb) > 0 and is_clearly_forced(curve, limb)]
@@ -118,19 +112,17 @@ def _without(curve: Curve, drift_l_s: float) -> Curve:
 
 
 def _measure_one(curve: Curve, test: Test, sure: bool, drift_l_s: float) -> Measurement:
-    warnings = []
+    warnings: list[str] = []
     if drift_l_s:
         curve = _without(curve, drift_l_s)
-        warnings.append(
-            f"The spirometer drifted by {1000 * abs(drift_l_s):.0f} mL/s, which was removed. Zero it before each test."
-        )
+        warnings.append(Finding("drift_removed", drift_ml_s=1000 * abs(drift_l_s)))
     keypoints = find_keypoints(curve, test)
     measurement = measure_curve(curve, test, keypoints)
     if test == "fvc":
         warnings += _unbalanced(curve, keypoints)
     elif not sure and measurement.measures["ic"] is not None:
         measurement = replace(measurement, measures=measurement.measures | {"ic": None, "erv": None})
-        warnings.append(UNSURE_DIRECTION)
+        warnings.append(Finding("unsure_direction"))
     return replace(measurement, warnings=measurement.warnings + warnings)
 
 
@@ -172,8 +164,5 @@ def _unbalanced(curve: Curve, keypoints: Keypoints) -> list[str]:
     emptied_l = curve.exhaled_l[keypoints.effort_start]
     breath_in_l = emptied_l - curve.exhaled_l[keypoints.full]
     if resting and emptied_l - curve.exhaled_l[resting].mean() > 0.3 * fvc and breath_in_l < 0.9 * fvc:
-        return [
-            f"The full breath in was {breath_in_l:.2f} L but the blow was {fvc:.2f} L, so treat the volumes as rough. "
-            "The spirometer may be drifting: zero it and repeat."
-        ]
+        return [Finding("unbalanced", breath_in_l=breath_in_l, fvc_l=fvc)]
     return []

@@ -4,10 +4,10 @@ import re
 
 from breathing import tables
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometers.export import Export, Sitting
 from breathing.spirometers.values import Parameter, day_first_date, listed, trials_from
 
-_NAME = "The MIR file"
 _SIGN = re.compile(r"\bSESSION ?(DATE|TIME)\b", re.IGNORECASE)
 _WIDEST = 5
 
@@ -18,11 +18,12 @@ def recognises(head: str) -> bool:
 
 def read(data: bytes) -> Export:
     blocks: list[list[list[str]]] = [[]]
-    for row in tables.split_rows(tables.decode(data, _NAME), _NAME):
+    name = Finding("name_mir_file")
+    for row in tables.split_rows(tables.decode(data, name), name):
         cells = row.cells[next(index for index, cell in enumerate(row.cells) if cell) :]
         cells[0] = cells[0].upper().replace("SESSION ", "SESSION")
         if Parameter(cells[0], "").key and any(map(tables.is_number, cells[_WIDEST:])):
-            raise Refusal(f"Line {row.line} of the MIR file has too many values. Export it again, and do not edit it.")
+            raise Refusal.of("mir_too_many_values", line=row.line)
         if cells[0] == "SESSIONDATE" and any(other[0] == "SESSIONDATE" for other in blocks[-1]):
             blocks.append([])
         blocks[-1].append([*cells, "", "", ""])

@@ -8,8 +8,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometers.export import MAX_TRIALS, Export, Sitting, Subject, one_subject, stage_named
-from breathing.spirometers.values import NO_CURVE, Parameter, day_first_date, in_our_units, listed, number, trials_from
+from breathing.spirometers.values import Parameter, day_first_date, in_our_units, listed, number, trials_from
 from breathing.spirometers.xml_tree import parse_xml
 from breathing.spirometry import Curve, Measurement, Test, measure_curve
 from breathing.spirometry.grading import is_poor
@@ -20,8 +21,6 @@ from breathing.spirometry.quality import Quality
 _TESTS: dict[str, Test] = {"FVC": "fvc", "FVL": "fvc", "SVC": "svc"}
 _AGREEMENT_L = 0.05
 _MAX_SAMPLES = 120_000
-_SETTINGS = "To get every trial's curve, turn on IncludeCurveData and IncludeTrialValues in ndd's export settings."
-_BEST_ONLY = f"{NO_CURVE} They are the test's best, and may come from different trials. {_SETTINGS}"
 
 
 def recognises(head: str) -> bool:
@@ -31,9 +30,9 @@ def recognises(head: str) -> bool:
 def read(data: bytes) -> Export:
     root = parse_xml(data)
     if root.tag != "ndd":
-        raise Refusal("This XML is not an ndd export. Export it from the spirometer as ndd XML, GDT, .wsp or CSV.")
+        raise Refusal.of("not_ndd")
     if len(root.findall(".//Trial")) > MAX_TRIALS:
-        raise Refusal(f"The ndd file has more than {MAX_TRIALS} trials. Export a shorter period.")
+        raise Refusal.of("too_many_trials", format="ndd", most=MAX_TRIALS)
     patients = root.findall("Patients/Patient")
     subject = one_subject([_subject(patient) for patient in patients])
     sittings, warnings = [], []
@@ -41,11 +40,11 @@ def read(data: bytes) -> Export:
         for element in patient.iterfind("Intervals/Interval/Tests/Test"):
             kind = element.get("TypeOfTest", "").strip().upper()
             if kind not in _TESTS:
-                warnings.append(f"A test of type “{kind[:12]}” was left out: only FVC, FVL and SVC are read.")
+                warnings.append(Finding("ndd_other_test", kind=kind[:12]))
             elif (sitting := _sitting(element, _TESTS[kind])).trials:
                 sittings.append(sitting)
             else:
-                warnings.append(f"A test of type “{kind}” has neither values nor curves, and was left out.")
+                warnings.append(Finding("ndd_empty_test", kind=kind))
     return Export("ndd", sittings, subject, list(dict.fromkeys(warnings)))
 
 
@@ -75,11 +74,11 @@ def _sitting(element: Element, test: Test) -> Sitting:
     best = _parameters(element, "BestValues")
     trials = [measured for trial in in_order for measured in _trial(trial, test)]
     if not trials:
-        trials = trials_from(best, test, _BEST_ONLY)
+        trials = trials_from(best, test, Finding("ndd_best_only"))
         if in_order and all(map(_is_rejected, in_order)):
             trials = [_rejected(trial) for trial in trials]
     elif missing := len(in_order) - len(trials):
-        note = f"{missing} of the test's trials had no curve or values that could be read. {_SETTINGS}"
+        note = Finding("ndd_unread_trials", count=missing)
         trials[0] = replace(trials[0], warnings=[*trials[0].warnings, note])
     trials = [_with_grade(trial, _text(element, "QualityGrade")[:8]) for trial in trials]
     when = _text(element, "TestDate")
@@ -90,7 +89,7 @@ def _sitting(element: Element, test: Test) -> Sitting:
 
 
 def _with_grade(trial: Measurement, grade: str) -> Measurement:
-    poor = [f"The spirometer graded this test {grade}, which is poor quality."] * is_poor(grade)
+    poor = [Finding("poor_device_grade", grade=grade)] * is_poor(grade)
     return replace(trial, device_grade=grade, warnings=trial.warnings + poor)
 
 
@@ -109,7 +108,7 @@ def _trial(element: Element, test: Test) -> list[Measurement]:
         curve = _curve(element)
         trials = [_measured(curve, test, parameters)] if curve else trials_from(parameters, test)
     except Refusal as refusal:
-        trials = trials_from(parameters, test, f"These are the spirometer's own values, not graded. {refusal}")
+        trials = trials_from(parameters, test, Finding("curve_not_used", cause=refusal))
     return [_rejected(trial) for trial in trials] if _is_rejected(element) else trials
 
 
@@ -123,7 +122,7 @@ def _curve(trial: Element) -> Curve | None:
             if len(samples) >= 10 and 1e-4 <= step_s <= 0.1 and (np.abs(samples) < 100).all():
                 return build(step_s * np.arange(len(samples)), samples)
     if any((values.text or "").strip() for values in trial.iter("SamplingValues")):
-        raise Refusal("The trial's curve is damaged or too long. Export it again.")
+        raise Refusal.of("ndd_damaged_curve")
     return None
 
 
@@ -131,8 +130,7 @@ def _measured(curve: Curve, test: Test, parameters: list[Parameter]) -> Measurem
     measurement = measure_curve(curve, test, _blow_at_peak_flow(curve) if test == "fvc" else None)
     theirs = in_our_units(parameters)
     warnings = [
-        f"The curve gives {MEASURES[key].label} {ours:.2f} L, but the spirometer lists {theirs[key][0][0]:.2f} L. "
-        "Check the curve against the spirometer's own report."
+        Finding("differs_from_device", measure=MEASURES[key].label, curve_l=ours, device_l=theirs[key][0][0])
         for key in ("fvc", "fev1", "vc")
         if key in theirs and (ours := measurement.measures.get(key)) and abs(ours - theirs[key][0][0]) > _AGREEMENT_L
     ]
@@ -147,5 +145,5 @@ def _blow_at_peak_flow(curve: Curve) -> Keypoints:
         if (found := find_keypoints(curve, "fvc")) and (found.full, found.empty) == fastest:
             return found
     if fastest is None:
-        raise Refusal("The trial's curve has no breath out. Export it again.")
+        raise Refusal.of("ndd_no_breath_out")
     return Keypoints(*fastest, fastest[0], ())

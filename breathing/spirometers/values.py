@@ -5,16 +5,17 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import reduce
 from typing import NamedTuple
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometers.headings import unit_of
 from breathing.spirometry import Measurement, Test
 from breathing.spirometry.measurement import out_of_range
 from breathing.spirometry.measures import CAPACITY, MAX_CAPACITY_L, MAX_FLOW_L_S, MEASURES, no_measures
 from breathing.spirometry.quality import Quality, over
 
-NO_CURVE = "The file has no curve, so these are the spirometer's own values, and they are not graded."
 MOST_OF_PREDICTED = 1.8  # some five standard deviations
 _MAX_LISTED = 200
 _NAMES = {
@@ -76,7 +77,7 @@ def in_our_units(parameters: Iterable[Parameter]) -> dict[str, list[tuple[float,
             continue
         value, factor = number(parameter.value), _factor(key, parameter)
         if value is None and re.search(r"\d", parameter.value):
-            raise Refusal(f"The file gives {MEASURES[key].label} as “{parameter.value[:30]}”. Export it again.")
+            raise Refusal.of("unreadable_value", measure=MEASURES[key].label, text=parameter.value[:30])
         if value:  # zero means not measured
             rank = (_NAMES[key].split().index(parameter.plain_name), factor != 1)
             predicted = number(parameter.predicted)
@@ -94,7 +95,7 @@ def _factor(key: str, parameter: Parameter) -> float:
     ours = MEASURES[key].unit
     factor = unit_of(unit, "volume" if ours == "L" else "flow" if ours == "L/s" else "time")
     if factor is None:
-        raise Refusal(f"The file gives {MEASURES[key].label} in “{unit[:12]}”. Export it in {ours}.")
+        raise Refusal.of("unknown_unit", measure=MEASURES[key].label, unit=unit[:12], wanted=ours)
     return factor
 
 
@@ -102,12 +103,13 @@ def is_ambiguous(parameters: Iterable[Parameter]) -> bool:
     return any(len({value for value, _ in given}) > 1 for given in in_our_units(parameters).values())
 
 
-def trials_from(parameters: list[Parameter], only: Test | None = None, note: str = NO_CURVE) -> list[Measurement]:
+def trials_from(parameters: list[Parameter], only: Test | None = None, note: str = "") -> list[Measurement]:
     """A forced trial, a slow one, or both."""
     if is_ambiguous(parameters):
-        raise Refusal("The file gives different values for one measure. Export one test at a time.")
+        raise Refusal.of("ambiguous_values")
     given = {key: entries[0] for key, entries in in_our_units(parameters).items()}
     tests: list[Test] = [only] if only else ["fvc", "svc"]
+    note = note or Finding("no_curve")
     return [
         _trial(test, {key: entry for key, entry in given.items() if MEASURES[key].test == test}, note)
         for test in tests
@@ -121,19 +123,21 @@ def _trial(test: Test, given: dict[str, tuple[float, float | None]], note: str) 
     most = {"L": MAX_CAPACITY_L, "L/s": MAX_FLOW_L_S, "s": 120}
     if not any(doubts):
         doubts = [
-            f"{MEASURES[key].label} is {value:g} {MEASURES[key].unit}"
+            Finding("impossible_value", measure=MEASURES[key].label, value=value, unit=MEASURES[key].unit)
             for key, value in values.items()
             if not (-1 if key == "erv" else 0) < value <= most[MEASURES[key].unit]
         ]
     for key, (value, predicted) in given.items():
         if key in ("fvc", "fev1", "vc") and predicted and value > MOST_OF_PREDICTED * predicted > 0:
-            doubts.append(f"{MEASURES[key].label} is {value / predicted:.0%} of the predicted {predicted:.2f} L")
+            label, share = MEASURES[key].label, value / predicted
+            doubts.append(Finding("far_above_predicted", measure=label, share=share, predicted_l=predicted))
     if "fev1" in values:
         values["fev1_fvc"] = min(1.0, values["fev1"] / values["fvc"])
-        doubts.append("FEV1 is larger than FVC" * over(values["fev1"], values["fvc"] + 0.005))
+        doubts += [Finding("fev1_above_fvc")] * over(values["fev1"], values["fvc"] + 0.005)
     quality = Quality.unseen(test)
     if any(doubts):
-        quality = quality.with_fault("implausible", "; ".join(filter(None, doubts)))
+        every = reduce(lambda first, second: Finding("two_doubts", first=first, second=second), filter(None, doubts))
+        quality = quality.with_fault("implausible", doubts=every)
     elif over(values.get("bev", 0), limit_l := max(0.1, 0.05 * values[CAPACITY[test]])):
-        quality = quality.with_fault("slow_start", f"BEV {values['bev']:.3f} L, limit {limit_l:.3f} L")
+        quality = quality.with_fault("slow_start", bev_l=values["bev"], limit_l=limit_l)
     return Measurement(test, no_measures(test) | values, quality=quality if quality.faults else None, warnings=[note])

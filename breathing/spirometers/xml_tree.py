@@ -8,6 +8,7 @@ from defusedxml.ElementTree import XMLParser
 
 from breathing import tables
 from breathing.errors import Refusal
+from breathing.findings import Finding
 
 MAX_DEPTH, MAX_ELEMENTS = 40, 200_000
 _DECLARATION = re.compile(r"[\s\ufeff]*(<\?xml[^>]{0,200}>)?")
@@ -20,10 +21,7 @@ class _BoundedBuilder(TreeBuilder):
     def start(self, tag: str, attrs: dict[str, str]) -> Element:
         self._depth, self._count = self._depth + 1, self._count + 1
         if self._depth > MAX_DEPTH or self._count > MAX_ELEMENTS:
-            raise Refusal(
-                f"The XML is nested over {MAX_DEPTH} deep, or has over {MAX_ELEMENTS:,} elements. "
-                "Export one patient at a time."
-            )
+            raise Refusal.of("xml_too_large", most_depth=MAX_DEPTH, most_elements=MAX_ELEMENTS)
         return super().start(tag.rpartition("}")[2], attrs)
 
     def end(self, tag: str) -> Element:
@@ -38,18 +36,16 @@ def parse_xml(data: bytes) -> Element:
         parser.feed(_DECLARATION.sub("", _decoded(data), count=1).rstrip("\0\x1a \r\n"))
         return parser.close()
     except DefusedXmlException as error:
-        raise Refusal(
-            "The XML has a document type or entities, which no spirometer writes. Export it again."
-        ) from error
+        raise Refusal.of("xml_entities") from error
     except ParseError as error:
-        raise Refusal(f"The XML is damaged or cut short near line {error.position[0]}. Export it again.") from error
+        raise Refusal.of("xml_damaged", line=error.position[0]) from error
 
 
 def _decoded(data: bytes) -> str:
     """An editor changes the encoding and leaves the declaration, so the bytes are believed first."""
     declared = _DECLARED.match(data)
     try:
-        return data.decode("utf-8") if declared else tables.decode(data, "The XML file")
+        return data.decode("utf-8") if declared else tables.decode(data, Finding("name_xml_file"))
     except UnicodeDecodeError:
         try:
             return data.decode(declared[1].decode() if declared else "cp1252", "replace")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
+from breathing.findings import Finding
 from breathing.spirometry.grading import (
     grade,
     is_child,
@@ -99,11 +100,11 @@ def _disagreements(values: dict[str, Reported], blows: list[Measurement]) -> Ite
     fvc = values["fvc"].value
     usable_l = max((blow.capacity_l for blow in blows if verdict_on(blow, "fvc") == "usable"), default=0.0)
     if over(usable_l - fvc, 0.15):
-        yield f"A blow with a fault reached an FVC of {usable_l:.2f} L, well above the best acceptable ({fvc:.2f} L)."
+        yield Finding("faulty_blow_larger", usable_l=usable_l, fvc_l=fvc)
     if "fev1" in values and over(values["fev1"].value, fvc + 0.005):
-        yield "The best FEV1 is above the best FVC, so that FVC is too low. FEV1/FVC is that of the FEV1's own blow."
+        yield Finding("fev1_above_best_fvc")
     if "vc" in values and values["vc"].value < _LEAST_VC_OF_FVC * fvc:
-        yield "Slow VC is well below FVC, so the slow breath was probably not a full one. Repeat it."
+        yield Finding("vc_below_fvc")
 
 
 def _is_graded(trial: Measurement) -> bool:

@@ -23,10 +23,7 @@ def check_could_be_forced(curve: Curve, limb: Limb, rough: bool = False) -> None
     """
     by_its_start = _is_fast_or_sudden(curve, limb, _COULD_BE_PER_S) or _starts_at_full_flow(curve, limb)
     if not (by_its_start or (rough and _fades_like_a_blow(curve, limb))):
-        raise Refusal(
-            "There is no forced blow here: the breath out starts gently. If this was a slow test, choose SVC. "
-            "Otherwise repeat it, and coach a sudden blast."
-        )
+        raise Refusal.of("not_forced")
 
 
 def keeps_the_blast(curve: Curve, limb: Limb) -> bool:

@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from breathing.findings import Finding, together
 from breathing.spirometry.measurement import Measurement
 from breathing.spirometry.measures import MEASURES, Test
 from breathing.spirometry.quality import JUDGED, Verdict, over
 
 WANTED, MOST_TRIALS = 3, 8
 _SAFE_SHARE = 0.8
-_COUNTS = {1: "One more good", 2: "Two more good", 3: "Three good"}
+_NEEDED = {
+    "fvc": ("one_more_blow", "two_more_blows", "three_blows"),
+    "svc": ("one_more_slow_breath", "two_more_slow_breaths", "three_slow_breaths"),
+}
 
 Judged = Sequence[tuple[float | None, Verdict]]
 
@@ -61,10 +65,7 @@ def unsafe_fall(blows: Sequence[Measurement]) -> str:
     least_l = min(_acceptable(fev1s), default=first_l)
     if not over(_SAFE_SHARE * first_l, least_l):
         return ""
-    return (
-        f"FEV1 fell from {first_l:.2f} to {least_l:.2f} L during the test. Under {_SAFE_SHARE:.0%} of the first "
-        "blow's, testing should stop for safety, as the airways may be narrowing."
-    )
+    return Finding("unsafe_fall", first_l=first_l, least_l=least_l, share=_SAFE_SHARE)
 
 
 def values_judged(trials: Sequence[Measurement], key: str) -> Judged:
@@ -101,7 +102,7 @@ def _disagreement(key: str, acceptable: list[float], age_years: float | None) ->
         limit_l = _gap_limits_l(acceptable[0], age_years)[0]
     if not over(gap_l := acceptable[0] - acceptable[1], limit_l):
         return ""
-    return f"The two largest {MEASURES[key].label}s differ by {gap_l:.3f} L (limit {limit_l:.3f} L)."
+    return Finding("not_repeatable", measure=MEASURES[key].label, gap_l=gap_l, limit_l=limit_l)
 
 
 def what_is_missing(trials: Sequence[Measurement], test: Test, age_years: float | None = None) -> str:
@@ -112,6 +113,5 @@ def what_is_missing(trials: Sequence[Measurement], test: Test, age_years: float 
     if more <= 0:
         return ""
     if len(trials) >= MOST_TRIALS and not is_child(age_years):
-        return " ".join([f"Stop here: {len(trials)} trials are as many as an adult should do.", *gaps])
-    noun = ("blow" if test == "fvc" else "slow breath") + "s" * (more > 1)
-    return " ".join([f"{_COUNTS[more]} {noun} needed.", *gaps])
+        return together(Finding("enough_trials", count=len(trials)), *gaps)
+    return together(Finding(_NEEDED[test][more - 1]), *gaps)

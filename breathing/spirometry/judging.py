@@ -22,7 +22,7 @@ def judge_blow(curve: Curve, keypoints: Keypoints, blow: Blow, source: Source, d
     limit_l, first_second_s = max(0.1, 0.05 * fvc), blow.time_zero_s + 1
     quality = Quality.clean("fvc", source)
     if over(bev, limit_l + doubt_l / 3):  # it is read within a moment, in which little can drift
-        quality = quality.with_fault("slow_start", f"BEV {bev:.3f} L, limit {limit_l:.3f} L")
+        quality = quality.with_fault("slow_start", bev_l=bev, limit_l=limit_l)
     if blow.measures["fev1"] is None:
         quality = quality.with_fault("cut_short")
     breath_s = _extra_breath_s(curve, keypoints, limit_l + doubt_l)
@@ -38,9 +38,9 @@ def judge_blow(curve: Curve, keypoints: Keypoints, blow: Blow, source: Source, d
             quality = quality.with_fault("cough")
     lasted = min(1.0, (blow.end_s - blow.time_zero_s) / _USUALLY_OVER_S)  # a short blow gets less benefit of the doubt
     if over(blow.last_second_l, PLATEAU_L + lasted * doubt_l) and round(fet, 2) < _LONG_ENOUGH_S:
-        quality = quality.with_fault("early_stop", _still_coming(blow.last_second_l))
+        quality = _stopped_early(quality, blow.last_second_l)
     if over(fivc - fvc, limit_l + doubt_l):
-        quality = quality.with_fault("not_full", f"by {fivc - fvc:.2f} L")
+        quality = quality.with_fault("not_full", by_l=fivc - fvc)
     return quality
 
 
@@ -50,12 +50,12 @@ def judge_slow(curve: Curve, keypoints: Keypoints, source: Source, doubt_l: floa
     end_s, last_second_l = end_of_breath_out(curve, (start, keypoints.empty), keypoints.capacity(curve))
     quality = Quality.clean("svc", source)
     if over(last_second_l, PLATEAU_L + doubt_l) and round(end_s - curve.time_s[start], 2) < _LONG_ENOUGH_S:
-        return quality.with_fault("early_stop", _still_coming(last_second_l))
+        return _stopped_early(quality, last_second_l)
     return quality
 
 
-def _still_coming(last_second_l: float) -> str:
-    return f"{1000 * last_second_l:.0f} mL in the last second, limit {1000 * PLATEAU_L:.0f} mL"
+def _stopped_early(quality: Quality, last_second_l: float) -> Quality:
+    return quality.with_fault("early_stop", last_second_ml=1000 * last_second_l, limit_ml=1000 * PLATEAU_L)
 
 
 def _extra_breath_s(curve: Curve, keypoints: Keypoints, limit_l: float) -> float | None:

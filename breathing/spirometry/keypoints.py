@@ -112,15 +112,12 @@ def find_keypoints(curve: Curve, test: Test) -> Keypoints:
     else:
         limbs_to_try = limbs
     if not limbs_to_try:
-        raise Refusal("There is no breath out in this trace. Record the whole manoeuvre again.")
+        raise Refusal.of("no_breath_out")
     main = max(limbs_to_try, key=lambda limb: abs(change(curve, limb)))
     size = abs(change(curve, main))
     others = [abs(change(curve, limb)) for limb in limbs if limb != main]
     if len(others) >= 5 and size < 1.5 * np.median(others):
-        raise Refusal(
-            "No breath stands out from the others, so there is no manoeuvre to measure. Record a few normal "
-            "breaths, then one breath fully in and fully out."
-        )
+        raise Refusal.of("no_breath_stands_out")
     full, empty = main if change(curve, main) > 0 else main[::-1]
     before = [turn for turn in small_turns(curve) if turn < main[0]]
     # The last of these may be the main effort's own first extreme, seen through the filter.

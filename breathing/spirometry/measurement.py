@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometry.blast import check_could_be_forced, is_too_fast_for_a_slow_test
 from breathing.spirometry.curve import Curve
 from breathing.spirometry.forced import measure_blow
@@ -66,7 +67,8 @@ class Measurement:
 
     @classmethod
     def from_stored(cls, summary: Mapping[str, Any], curve: Mapping[str, Any] | None = None) -> Self:
-        values: dict[str, Any] = dict(summary, quality=summary["quality"] and Quality(**summary["quality"]))
+        has_curve = {"is_from_curve": bool(summary["keypoints_s"])}  # which release 0.1.0 said only in words
+        values: dict[str, Any] = dict(summary, quality=summary["quality"] and Quality(**has_curve | summary["quality"]))
         values["measures"] = no_measures(summary["test"]) | summary["measures"]  # an earlier release measured fewer
         for name in ("measures", "intervals"):  # a database may keep JSON's keys in an order of its own
             values[name] = {key: values[name][key] for key in MEASURES if key in values[name]}
@@ -88,10 +90,7 @@ def measure_curve(
     if test == "svc":
         measures, warnings = measure_slow(curve, keypoints, source)
         if keypoints.full < keypoints.empty and is_too_fast_for_a_slow_test(curve, (keypoints.full, keypoints.empty)):
-            warnings.append(
-                "The breath out is as fast as a forced blow, which can trap air and lower VC. If this was a forced "
-                "test, choose FVC. Otherwise repeat it, and coach a relaxed breath out."
-            )
+            warnings.append(Finding("slow_test_too_fast"))
         quality = judge_slow(curve, keypoints, source, doubt_l)
         return Measurement(test, measures, source, quality, warnings, curve=curve, keypoints_s=marks)
     check_could_be_forced(curve, (keypoints.full, keypoints.empty))
@@ -109,7 +108,7 @@ def typed_measurement(test: Test, values: Mapping[str, float]) -> Measurement:
     measures = no_measures(test) | dict(values)
     if "fev1" in values and "fvc" in values:
         if values["fev1"] > values["fvc"]:
-            raise Refusal("FEV1 cannot be larger than FVC. Check both against the spirometer.")
+            raise Refusal.of("typed_fev1_above_fvc")
         measures["fev1_fvc"] = values["fev1"] / values["fvc"]
     return Measurement(test, measures, "typed")
 
@@ -121,10 +120,9 @@ def out_of_range(key: str, value: float) -> str:
     high = MAX_FLOW_L_S if measure.unit == "L/s" else MAX_CAPACITY_L
     if low <= value <= high:
         return ""
-    limits = f"{low:g} to {high:g} {measure.unit}"
-    return f"{measure.label} comes to {value:.4g} {measure.unit}, outside what lungs can do, {limits}"
+    return Finding("out_of_range", measure=measure.label, value=value, unit=measure.unit, low=low, high=high)
 
 
 def _check_plausible(key: str, value: float) -> None:
     if doubt := out_of_range(key, value):
-        raise Refusal(f"{doubt}. Check the units, and that this is the right reading.")
+        raise Refusal.of("implausible_value", doubt=doubt)

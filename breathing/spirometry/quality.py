@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Self, get_args
+from typing import Literal, Self, get_args
 
+from breathing.findings import Finding
 from breathing.spirometry.measures import Source, Test
 
 Verdict = Literal["acceptable", "usable", "unusable"]
@@ -11,49 +12,25 @@ VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 JUDGED: dict[Test, tuple[str, ...]] = {"fvc": ("fvc", "fev1"), "svc": ("vc",)}
 
 
-class Fault(NamedTuple):
-    what: str
-    advice: str
-    leaves: Mapping[str, Verdict]  # the best that each value can still be; one not named is unharmed
-
-
 _NOTHING: Mapping[str, Verdict] = {"fvc": "unusable", "fev1": "unusable", "vc": "unusable"}
 _USABLE: Mapping[str, Verdict] = {"fvc": "usable", "fev1": "usable", "vc": "usable"}
-_THROAT_OPEN = "Say: “Keep your throat open, and keep pushing.”"
-_ONE_BLOW = "Say: “One long blow, sitting still.”"
+_TOO_LOW: Mapping[str, Verdict] = {"fvc": "usable", "vc": "usable"}
 
-FAULTS = {
-    "slow_start": Fault("The start was slow", "Say: “Blast it out at once.”", _NOTHING),
-    "cut_short": Fault(
-        "The trace stops within the first second", "Record the whole blow.", {"fvc": "usable", "fev1": "unusable"}
-    ),
-    "cough": Fault(
-        "There was a cough in the first second", "Offer water and a rest, then repeat.", {"fev1": "unusable"}
-    ),
-    "early_closure": Fault("The flow stopped dead in the first second, as in glottic closure", _THROAT_OPEN, _NOTHING),
-    "late_closure": Fault(
-        "The flow stopped dead after the first second, as in glottic closure",
-        _THROAT_OPEN,
-        {"fvc": "usable", "vc": "usable"},
-    ),
-    "early_stop": Fault(
-        "The blow ended before the lungs were empty, so the volume may be too low",
-        "Say: “Keep going until I say stop.”",
-        {"fvc": "usable", "vc": "usable"},
-    ),
-    "early_breath": Fault("There was an extra breath or a movement in the first second", _ONE_BLOW, _USABLE),
-    "extra_breath": Fault(
-        "There was an extra breath or a movement during the blow", _ONE_BLOW, {"fvc": "usable", "vc": "usable"}
-    ),
-    "not_full": Fault(
-        "The breath in afterwards was larger than the blow", "Say: “Fill your lungs completely first.”", _USABLE
-    ),
-    "leak": Fault("Air leaked, or the mouthpiece was blocked", "Say: “Lips sealed, tongue under the tube.”", _USABLE),
-    "zero_flow": Fault("The spirometer's zero was wrong", "Zero it in still air, then repeat.", _NOTHING),
-    "rejected": Fault(
-        "The spirometer's file marks this trial as not accepted", "Overrule it if that was a slip.", _NOTHING
-    ),
-    "implausible": Fault("The values are implausible", "Check the spirometer's calibration, then repeat.", _NOTHING),
+# The best that each value can still be. One that is not named is unharmed.
+FAULTS: dict[str, Mapping[str, Verdict]] = {
+    "slow_start": _NOTHING,
+    "cut_short": {"fvc": "usable", "fev1": "unusable"},
+    "cough": {"fev1": "unusable"},
+    "early_closure": _NOTHING,
+    "late_closure": _TOO_LOW,
+    "early_stop": _TOO_LOW,
+    "early_breath": _USABLE,
+    "extra_breath": _TOO_LOW,
+    "not_full": _USABLE,
+    "leak": _USABLE,
+    "zero_flow": _NOTHING,
+    "rejected": _NOTHING,
+    "implausible": _NOTHING,
 }
 # Those that a curve may hide, so that the operator has to flag them.
 OBSERVABLE = {
@@ -65,11 +42,8 @@ OBSERVABLE = {
     "leak": "Leak or blocked mouthpiece",
     "zero_flow": "Faulty zero-flow setting",
 }
-_THE_CURVE = "the curve"
-_NOT_ASSESSED = {
-    "camera": ["cough", "glottic closure", "leak", "blocked mouthpiece", "zero flow"],
-    "spirometer": ["leak", "blocked mouthpiece", "zero flow"],
-}
+_OF_THE_DEVICE = ["unseen_leak", "unseen_blockage", "unseen_zero_flow"]
+_NOT_ASSESSED = {"camera": ["unseen_cough", "unseen_closure", *_OF_THE_DEVICE], "spirometer": _OF_THE_DEVICE}
 
 
 @dataclass(frozen=True)
@@ -84,10 +58,11 @@ class Quality:
     not_assessed: list[str] = field(default_factory=list)
     overruled: str = ""  # the operator's reason, where some verdicts are theirs
     ruled: list[str] = field(default_factory=list)  # the values whose verdicts those are
+    is_from_curve: bool = True
 
     @classmethod
     def clean(cls, test: Test, source: Source) -> Self:
-        unseen = list(_NOT_ASSESSED.get(source, []))
+        unseen: list[str] = [Finding(code) for code in _NOT_ASSESSED.get(source, [])]
         if test == "svc":
             return cls(None, None, vc="acceptable", not_assessed=unseen)
         return cls("acceptable", "acceptable", not_assessed=unseen)
@@ -95,11 +70,7 @@ class Quality:
     @classmethod
     def unseen(cls, test: Test) -> Self:
         """For values with no curve. They can be found at fault, but earn no grade."""
-        return replace(cls.clean(test, "typed"), not_assessed=[_THE_CURVE])
-
-    @property
-    def is_from_curve(self) -> bool:
-        return _THE_CURVE not in self.not_assessed
+        return replace(cls.clean(test, "typed"), not_assessed=[Finding("unseen_curve")], is_from_curve=False)
 
     @property
     def verdicts(self) -> dict[str, Verdict]:
@@ -112,18 +83,22 @@ class Quality:
     def reason_for(self, fault: str) -> str:
         return self.reasons[self.faults.index(fault)] if fault in self.faults else ""
 
-    def with_fault(self, name: str, detail: str = "") -> Self:
+    def with_fault(self, name: str, **values: object) -> Self:
+        return self._with(name, Finding(name, **values))
+
+    def with_observed(self, name: str) -> Self:
+        return self._with(name, Finding(f"{name}_seen"))
+
+    def _with(self, name: str, reason: Finding) -> Self:
         if name in self.faults:
             return self
-        fault = FAULTS[name]
-        reason = f"{fault.what}{f' ({detail})' if detail else ''}. {fault.advice}"
-        verdicts = {key: _worst([now, fault.leaves.get(key, now)]) for key, now in self.verdicts.items()}
+        verdicts = {key: _worst([now, FAULTS[name].get(key, now)]) for key, now in self.verdicts.items()}
         return replace(self, reasons=[*self.reasons, reason], faults=[*self.faults, name], **verdicts)  # type: ignore[arg-type]
 
     def without_fault(self, name: str) -> Self:
         kept = {other: reason for other, reason in zip(self.faults, self.reasons, strict=True) if other != name}
         by_rule = [key for key in self.verdicts if key not in self.ruled]
-        verdicts = {key: _worst(FAULTS[other].leaves.get(key, "acceptable") for other in kept) for key in by_rule}
+        verdicts = {key: _worst(FAULTS[other].get(key, "acceptable") for other in kept) for key in by_rule}
         return replace(self, reasons=list(kept.values()), faults=list(kept), **verdicts)  # type: ignore[arg-type]
 
     def with_verdicts(self, verdicts: Mapping[str, Verdict], why: str) -> Self:
@@ -143,4 +118,4 @@ def over(value_l: float, limit_l: float) -> bool:
 
 def not_assessed_words(qualities: Iterable[Quality | None]) -> str:
     unseen = dict.fromkeys(name for quality in qualities if quality for name in quality.not_assessed)
-    return f"Not assessed: {', '.join(unseen)}." if unseen else ""
+    return Finding("not_assessed", names=", ".join(unseen)) if unseen else ""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from breathing.findings import Finding
 from breathing.spirometry.curve import Curve, low_pass
 from breathing.spirometry.keypoints import Keypoints
 from breathing.spirometry.measures import Measures, Source, no_measures
@@ -13,9 +14,8 @@ _STABLE = 0.15  # of TV
 def measure_slow(curve: Curve, keypoints: Keypoints, source: Source) -> tuple[Measures, list[str]]:
     vc, tv = keypoints.capacity(curve), keypoints.tidal_size(curve)
     measures = no_measures("svc") | {"vc": vc, "tv": tv}
-    remedy = "Record at least four relaxed, even breaths before the deep one."
     if tv is None:
-        return measures, [f"There are too few quiet breaths for TV, IC and ERV. {remedy}"]
+        return measures, [Finding("too_few_quiet_breaths")]
     resting_l = curve.exhaled_l[keypoints.resting(curve)]
     ic = float(resting_l.mean() - curve.exhaled_l[keypoints.full])
     # Each breath's own end: a keypoint, found through a filter, can lie a little off it.
@@ -25,8 +25,8 @@ def measure_slow(curve: Curve, keypoints: Keypoints, source: Source) -> tuple[Me
     )
     # A camera sees posture drift as well, so it gives them beyond the standard's limit, with a warning.
     if over(wander_l, max(tv, 0.1 * vc) if source == "camera" else _STABLE * tv) or not 0 < ic < vc:
-        return measures, [f"The resting level wandered by {wander_l:.2f} L, so IC and ERV are not given. {remedy}"]
-    warnings = []
+        return measures, [Finding("resting_level_lost", wander_l=wander_l)]
+    warnings: list[str] = []
     if wander_l > max(_STABLE * tv, 0.1):
-        warnings.append(f"The resting level wandered by {wander_l:.2f} L, so IC and ERV are rough. {remedy}")
+        warnings.append(Finding("resting_level_wandered", wander_l=wander_l))
     return measures | {"ic": ic, "erv": vc - ic}, warnings

@@ -9,6 +9,7 @@ import numpy as np
 from breathing.chest import Chest, find_chest
 from breathing.chest.view import View, lens_doubt, unseen_cause, view_of
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import Box, Frame, Intrinsics, Recording
 from breathing.traces.chest_wall import ChestWall
 from breathing.traces.layout import PATCHES, PatchLayout
@@ -16,10 +17,6 @@ from breathing.traces.patch_grid import PatchGrid
 from breathing.traces.room import Room
 from breathing.traces.traces import Traces
 
-NOBODY = (
-    "Nobody was found in the recording. Seat the patient 0.8 to 3.2 m from the camera, facing it, with the chest "
-    "and both shoulders in view, and record again."
-)
 _CHANNELS = (*ChestWall.channels, "room_mm")
 _REFERENCE_FRAMES = 7
 _SEARCH_EVERY_S, _SEARCH_FOR_S = 0.5, 30
@@ -84,15 +81,16 @@ class TraceBuilder:
 
     @property
     def why_no_chest(self) -> str:
-        return (unseen_cause(self._reference_m, self._intrinsics) if self._reference_m.size else "") or NOBODY
+        cause = unseen_cause(self._reference_m, self._intrinsics) if self._reference_m.size else ""
+        return cause or Finding("nobody_found")
 
     def traces(self, simulated: bool, warnings: list[str], own_clock: bool | None = None) -> Traces:
         if self.chest is None or self._grid is None or self.view is None:
-            raise Refusal(" ".join([self.why_no_chest, *warnings]))
+            raise Refusal(self.why_no_chest, *warnings)
         doubts = lens_doubt(self.shape, self._intrinsics), *replace(self.view, own_clock=own_clock).advice
         warnings = [*warnings, *filter(None, doubts)]
         if self.chest.other_people:
-            warnings.append("More than one person is in view. Check that the outline is on the patient.")
+            warnings.append(Finding("several_people"))
         time_s, *columns = np.array(self._rows).reshape(-1, 1 + len(_CHANNELS)).T
         channels = dict(zip(_CHANNELS, columns, strict=True))
         channels |= self._grid.channels(np.array(self._patch_rows).reshape(len(time_s), -1))

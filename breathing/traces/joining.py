@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.findings import Finding, together
 from breathing.frames import Clock
-from breathing.recordings.rig import SET_UP_AGAIN, Rig, Side
+from breathing.recordings.rig import Rig, Side
 from breathing.traces.traces import Traces
 
 _LONGEST_STEP_S = 0.25  # between two of the back's frames, for the time between them to be filled
@@ -20,42 +21,32 @@ _SWAPPED_RATIO, _LEAST_BOW_MM = 1.5, 0.3
 
 def front_alone(front: Traces, cause: str) -> Traces:
     """`cause` is a sentence or two about the back camera, with the remedy."""
-    warning = f"The back camera was not used, so this is measured from the front alone. {cause}"
-    return replace(front, back=None, rig=None, warnings=[*front.warnings, warning])
+    return replace(front, back=None, rig=None, warnings=[*front.warnings, Finding("front_alone", cause=cause)])
 
 
 def checked_rig(rig: Rig | Mapping[str, Any] | None) -> Rig:
     if rig is None:
-        raise Refusal(
-            "This recording is from two cameras, but has no rig to say where they stand. Add rig.json beside the "
-            "two, or set the rig up with the chessboards."
-        )
+        raise Refusal.of("no_rig")
     return rig if isinstance(rig, Rig) else Rig.from_json(rig)
 
 
 def join_walls(front: Traces, back: Traces | None, rig: Rig | Mapping[str, Any] | None) -> Traces:
     """The front's traces with `back` and `rig` filled in; or, if the back is of no use, with a warning instead."""
     if back is None:
-        return front_alone(front, "Its recording is missing. Check that it is connected, and that it was copied.")
+        return front_alone(front, Finding("back_recording_missing"))
     rig = checked_rig(rig)
     back_s = _on_front_clock(front, back, rig.clock or Clock())
     if min(front.time_s[-1], back_s[-1]) - max(front.time_s[0], back_s[0]) < _least_overlap_s(front, back):
         late_s = back_s[0] - front.time_s[0]
-        raise Refusal(
-            f"The two cameras' recordings do not overlap in time: the back's starts {abs(late_s):.1f} s "
-            f"{'after' if late_s > 0 else 'before'} the front's. Check that both are of this trial, and on one clock."
-        )
+        raise Refusal.of("back_starts_later" if late_s > 0 else "back_starts_earlier", apart_s=abs(late_s))
     if is_swapped(front, back, rig.clock):
-        raise Refusal(
-            "The cameras are swapped: the one named back sees the chest breathe. Exchange the two recordings, or "
-            "turn the patient to face the front camera."
-        )
+        raise Refusal.of("cameras_swapped")
     _check_one_trunk(front, back, rig)
     back = _resampled(back, back_s, front)
     if (covered := np.isfinite(back.channels["chest_mean_mm"]).mean()) < _LEAST_COVERED:
-        cause = f"It shows the back for only {covered:.0%} of the recording. Check its cable, and keep its view clear."
-        return front_alone(front, " ".join([cause, *back.warnings]))
-    warnings = front.warnings + [f"Back camera: {warning}" for warning in back.warnings]
+        cause = Finding("back_seldom_seen", share=covered)
+        return front_alone(front, together(cause, *back.warnings))
+    warnings = front.warnings + [Finding("about_back_camera", finding=warning) for warning in back.warnings]
     return replace(front, back=back, rig=rig, warnings=warnings, simulated=front.simulated or back.simulated)
 
 
@@ -112,25 +103,18 @@ def _check_one_trunk(front: Traces, back: Traces, rig: Rig) -> None:
     if cause := _misfit(front, back, rig):
         reverse = replace(rig, rotation=rig.rotation.T, translation_m=-rig.rotation.T @ rig.translation_m)
         if not _misfit(front, back, reverse):
-            raise Refusal(
-                f"The rig does not fit this recording: {cause}. It would fit with the cameras swapped, so they may "
-                f"have changed places since it was set up. {SET_UP_AGAIN}"
-            )
-        raise Refusal(
-            f"The rig does not fit this recording: {cause}. It is the wrong rig, or a camera has moved since it was "
-            f"set up. {SET_UP_AGAIN}"
-        )
+            raise Refusal.of("rig_reversed", cause=cause)
+        raise Refusal.of("rig_misfit", cause=cause)
 
 
 def _misfit(front: Traces, back: Traces, rig: Rig) -> str:
     if not _THICKNESS_M[0] < (thickness_m := trunk_thickness_m(front, back, rig)) < _THICKNESS_M[1]:
-        way = "behind" if thickness_m > 0 else "in front of"
-        return f"it puts the back {100 * abs(thickness_m):.0f} cm {way} the chest"
+        return Finding("back_behind" if thickness_m > 0 else "back_in_front", apart_cm=100 * abs(thickness_m))
     # Both cameras see one outline, about midway between the walls.
     front_m = _box_centre_m(front, "front", rig, "throat", thickness_m / 2)
     aside_m, above_m, _ = np.abs(front_m - _box_centre_m(back, "back", rig, "throat", thickness_m / 2))
     if aside_m > _MOST_ASIDE_M or above_m > _MOST_ABOVE_M:
-        return f"the two cameras see the shoulders {100 * np.hypot(aside_m, above_m):.0f} cm apart"
+        return Finding("shoulders_apart", apart_cm=100 * np.hypot(aside_m, above_m))
     return ""
 
 

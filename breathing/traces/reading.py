@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from breathing.errors import Refusal
+from breathing.findings import Finding, code_of, together
 from breathing.frames import Clock
 from breathing.recordings import Views, open_views
 from breathing.recordings.bristol import DAY_S
 from breathing.recordings.rig import Side
-from breathing.traces.builder import NOBODY, traces_of
+from breathing.traces.builder import traces_of
 from breathing.traces.joining import checked_rig, front_alone, is_swapped, join_walls
 from breathing.traces.traces import Traces
 
 Progress = Callable[[float], None]
 _LONGEST_S = 600
-_NO_BACK = "No back was found in its picture. Seat the patient on a stool, with the back and both shoulders in view."
 
 
 def read_traces(path: str | Path, progress: Progress | None = None, rig: Mapping[str, Any] | None = None) -> Traces:
@@ -31,7 +31,8 @@ def read_traces(path: str | Path, progress: Progress | None = None, rig: Mapping
         try:
             back, back_utc = _reduce(views, "back", progress)
         except Refusal as refusal:
-            return front_alone(front, "Its recording cannot be used. " + str(refusal).replace(NOBODY, _NO_BACK))
+            causes = (Finding("no_back_found") if code_of(part) == "nobody_found" else part for part in refusal.args)
+            return front_alone(front, Finding("back_recording_unusable", cause=together(*causes)))
     if front_utc and back_utc and not checked.clock:
         front, back = _at_utc(front, front_utc), _at_utc(back, back_utc)
         back = replace(back, start_s=back.start_s + DAY_S * round((front.start_s - back.start_s) / DAY_S))
@@ -47,10 +48,7 @@ def _reduce(views: Views, side: Side, progress: Progress | None) -> tuple[Traces
 
     with views.openers[side]() as recording:
         if (recording.duration_s or 0) > _LONGEST_S:  # now, and not after minutes of reading
-            raise Refusal(
-                f"The recording lasts over {_LONGEST_S // 60} minutes. Record one manoeuvre at a time, or add this "
-                "as a monitoring session."
-            )
+            raise Refusal.of("too_long_for_a_manoeuvre", minutes=_LONGEST_S // 60)
         return traces_of(recording, advance), recording.utc
 
 

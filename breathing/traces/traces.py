@@ -9,6 +9,7 @@ import numpy as np
 
 from breathing.chest import Chest
 from breathing.errors import Refusal
+from breathing.findings import packed, unpacked
 from breathing.frames import Box, Intrinsics
 from breathing.recordings.rig import Rig
 from breathing.spirometry.curve import low_pass
@@ -48,7 +49,7 @@ class Traces:
             "chest": asdict(self.chest),
             "intrinsics": asdict(self.intrinsics),
             "simulated": self.simulated,
-            "warnings": self.warnings,
+            "warnings": packed(self.warnings),
             "start_s": self.start_s,
             "rig": self.rig.to_json() if self.rig else None,
         }
@@ -64,11 +65,11 @@ class Traces:
 
     @classmethod
     def _from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
-        about = json.loads(str(arrays.pop("about")))
+        about = json.loads(str(arrays.pop("about")), object_hook=unpacked)
         if about["version"] > _VERSION:
-            raise Refusal("This recording was analysed by a newer version of the program. Upgrade to open it.")
+            raise Refusal.of("traces_newer")
         if about["version"] < _OLDEST_VERSION:
-            raise Refusal("This recording was analysed by an older version of the program. Add it again.")
+            raise Refusal.of("traces_older")
         time_s, snapshot_mm = arrays.pop("time_s"), arrays.pop("snapshot_mm")
         layouts = [PatchLayout(*arrays.pop(name)) for name in ("layout", "arm_layout")]
         if about["version"] == 3:

@@ -8,6 +8,7 @@ from breathing.calibration import Calibration, Pair, calibrate, measure_effort
 from breathing.calibration.measuring import estimate, on_shared_cameras
 from breathing.calibration.methods import METHODS
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometry import Measurement
 from breathing.spirometry.measures import MEASURES
 from breathing.validation.curves import CURVE_METRICS, compare_curves
@@ -96,22 +97,23 @@ def evaluate(
         pairs: list[Pair] = []
         for pair in given:
             if first := next((other for other in pairs if pair.repeats(other)), None):
-                warnings.append(f"{patient}, {pair.label} is the same recording as {first.label}, and was left out.")
+                warnings.append(Finding("validation_repeat", patient=patient, pair=pair.label, first=first.label))
             else:
                 pairs.append(pair)
         patients += len(pairs) > 1
         if len(pairs) < 2:
-            warnings.append(f"{patient} has fewer than two paired trials, and was left out. Add another.")
+            warnings.append(Finding("validation_too_few_pairs", patient=patient))
         for index, pair in enumerate(pairs):
             if others := [*pairs[:index], *pairs[index + 1 :]]:
                 tally.add(patient, others, [pair])
                 if pair.mismatch:
-                    warnings.append(f"{patient}, {pair.label} is counted, but may be wrongly paired. {pair.mismatch}")
+                    warnings.append(
+                        Finding("validation_mismatch", patient=patient, pair=pair.label, cause=pair.mismatch)
+                    )
             if progress:
                 progress((done + (index + 1) / len(pairs)) / len(pairs_by_patient))
     if patients < _FEW_PATIENTS:
         warnings.append(
-            f"These figures rest on {patients} patient{'s' * (patients != 1)}, so they are rough. "
-            f"Collect paired trials from at least {_FEW_PATIENTS}."
+            Finding("one_patient" if patients == 1 else "few_patients", count=patients, wanted=_FEW_PATIENTS)
         )
     return tally.validation(warnings)

@@ -6,22 +6,19 @@ from pathlib import Path
 
 from breathing.calibration import Pair, find_effort, make_pair
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.spirometers import read_export
 from breathing.spirometry import Test
 from breathing.traces import read_traces
 from breathing.validation.evaluation import evaluate
 from breathing.validation.results import Validation
 
-_LAYOUT = (
-    "Give each patient a folder. In it, name each recording fvc-1, fvc-2, svc-1 and so on, and give its "
-    "spirometer's file the same name with .csv."
-)
 _READING_SHARE = 0.9  # of the time, for the progress bar
 
 
 def validate_folder(folder: Path, progress: Callable[[float], None] = lambda share: None) -> Validation:
     if not folder.is_dir():
-        raise Refusal(f"{folder} is not a folder. {_LAYOUT}")
+        raise Refusal.of("not_a_folder", folder=folder)
     paths = [path for patient in _visible(folder) if patient.is_dir() for path in _visible(patient)]
     recordings = [path for path in paths if path.suffix.lower() != ".csv"]
     readings = {path.with_suffix(""): path for path in paths if path.suffix.lower() == ".csv"}
@@ -32,24 +29,24 @@ def validate_folder(folder: Path, progress: Callable[[float], None] = lambda sha
         name, kind = f"{path.parent.name}/{path.name}", path.name[:3].lower()
         reading = readings.get(path) or readings.get(path.with_suffix(""))
         if kind not in ("fvc", "svc") or reading is None:
-            warnings.append(f"{name} was passed over. {_LAYOUT}")
+            warnings.append(Finding("passed_over", name=name, cause=Finding("folder_layout")))
             continue
         test: Test = "fvc" if kind == "fvc" else "svc"
         try:
             references = read_export(reading, test)
         except Refusal as refusal:  # no fault of the camera's, so not among its refusals
-            warnings.append(f"{name} was passed over. {refusal}")
+            warnings.append(Finding("passed_over", name=name, cause=refusal))
             continue
         try:
             pair = make_pair(path.name, find_effort(read_traces(path), test), references)
         except Refusal as refusal:
             unusable += 1
-            warnings.append(f"{name} was refused. {refusal}")
+            warnings.append(Finding("file_refused", name=name, cause=refusal))
         else:
             pairs.setdefault(path.parent.name, []).append(pair)
     if not any(len(own) > 1 for own in pairs.values()):
-        cause = warnings[0] if warnings else _LAYOUT
-        raise Refusal(f"No patient in {folder} has two paired trials that can be used. {cause}")
+        cause = warnings[0] if warnings else Finding("folder_layout")
+        raise Refusal.of("no_patient_to_validate", folder=folder, cause=cause)
     validation = evaluate(pairs, lambda share: progress(_READING_SHARE + (1 - _READING_SHARE) * share), unusable)
     return replace(validation, warnings=warnings + validation.warnings)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from breathing.calibration import Pair, find_effort, make_pair
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.simulation import SMALL_CAMERA, Lens, as_set_up, random_rig
 from breathing.simulation.blows import RealBlow
 from breathing.simulation.cohort import study_trials
@@ -35,7 +36,7 @@ def run_study(
                 effort = find_effort(traces, trial.test)
             except Refusal as refusal:
                 tally.unusable += 1
-                warnings.append(f"Person {seed}, trial {number} was refused. {refusal}")
+                warnings.append(Finding("study_trial_refused", seed=seed, number=number, cause=refusal))
                 continue
             if role == "paired":
                 pairs.append(make_pair(f"Pair {number}", effort, parse_export(trial.spirometer_csv(), trial.test)))

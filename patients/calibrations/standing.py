@@ -2,11 +2,11 @@
 
 import datetime
 
+from breathing.findings import Finding
 from patients.models import Calibration, Session, Trial
 
 _ADULT_DAYS, _CHILD_DAYS = 365, 182  # children grow out of a calibration sooner
 _WEIGHT_SHARE, _HEIGHT_CM = 0.05, 2.0
-_REMEDY = "Add a paired trial to check the calibration."
 
 
 def changes_since(calibration: Calibration | None, session: Session) -> list[str]:
@@ -15,13 +15,13 @@ def changes_since(calibration: Calibration | None, session: Session) -> list[str
     then = min(paired, key=lambda other: abs(other.date - session.date), default=None)
     if then is None:
         return []
-    changes = []
+    changes: list[str] = []
     if (days := abs(session.date - then.date).days) > _lasts_days(session):
-        changes.append(f"The calibration is {days / 30.4:.0f} months old. {_REMEDY}")
+        changes.append(Finding("calibration_aged", months=days / 30.4))
     if abs(session.weight_kg / then.weight_kg - 1) > _WEIGHT_SHARE:
-        changes.append(f"Weight is {session.weight_kg:g} kg, but was {then.weight_kg:g} kg at calibration. {_REMEDY}")
+        changes.append(Finding("weight_changed", now_kg=session.weight_kg, then_kg=then.weight_kg))
     if abs(session.height_cm - then.height_cm) > _HEIGHT_CM:
-        changes.append(f"Height is {session.height_cm:g} cm, but was {then.height_cm:g} cm at calibration. {_REMEDY}")
+        changes.append(Finding("height_changed", now_cm=session.height_cm, then_cm=then.height_cm))
     return changes
 
 
@@ -43,7 +43,4 @@ def failed_check(session: Session) -> list[str]:
     last = checked.order_by("session__date", "pk").last()
     if last is None or last.calibration_check["agrees"]:
         return []
-    return [
-        f"The camera disagreed with the spirometer in t{last.label[1:]}. "
-        "If that reading is right, add paired trials until they agree, and start the calibration afresh."
-    ]
+    return [Finding("check_failed", trial=last.mention)]

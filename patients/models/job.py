@@ -2,6 +2,7 @@ from typing import Self
 
 from django.db import models
 
+from patients.models.finding_fields import FindingField
 from patients.models.operations import Lane, Worker
 
 
@@ -32,7 +33,7 @@ class Job(models.Model):
     attempts = models.PositiveSmallIntegerField(default=0)
     stage = models.CharField(max_length=60, blank=True)
     progress = models.FloatField(default=0)
-    failure = models.TextField(blank=True)
+    failure = FindingField(blank=True)
     created_at = models.DateTimeField(auto_now_add=True)
     started_at = models.DateTimeField(null=True)
     lease_ends_at = models.DateTimeField(null=True)

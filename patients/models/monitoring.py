@@ -11,6 +11,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from breathing.monitoring import Monitoring
+from patients.models.finding_fields import FindingField, JSONWithFindings
 from patients.models.job import Job
 from patients.models.results import Calibration, Unchanging
 
@@ -71,7 +72,7 @@ class MonitoringSession(models.Model):
     traces = models.FileField(upload_to=monitoring_file_name, blank=True)  # blank while they must be made again
 
     job = models.ForeignKey(Job, models.PROTECT, null=True, related_name="+")  # the latest
-    refusal = models.TextField(blank=True)  # why that job gave no result
+    refusal = FindingField(blank=True)  # why that job gave no result
     result = models.ForeignKey("MonitoringResult", models.PROTECT, null=True, related_name="+")
 
     class Meta:
@@ -133,7 +134,7 @@ class MonitoringResult(Unchanging):
     rate_per_min = models.FloatField(null=True)
     pauses = models.PositiveIntegerField()
     has_warnings = models.BooleanField()
-    stored = models.JSONField()  # some megabytes for a night, so lists defer it
+    stored = JSONWithFindings()  # some megabytes for a night, so lists defer it
 
     def __str__(self) -> str:
         return f"Monitoring result {self.pk}"

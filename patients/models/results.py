@@ -11,6 +11,7 @@ from breathing.errors import Refusal
 from breathing.spirometry import Measurement
 from breathing.validation import Validation
 from breathing.version import __version__
+from patients.models.finding_fields import JSONWithFindings
 from patients.models.trial import Trial
 
 
@@ -42,8 +43,8 @@ class Calibration(Unchanging):
     patient = models.ForeignKey("Patient", models.PROTECT, related_name="calibrations")
     trials = models.ManyToManyField(Trial, related_name="calibrations")  # those it was learned from
     stored = models.JSONField(null=True)  # null when no pair could be used
-    reviews = models.JSONField()  # one for each of the latest pairs, and a short one for an older mismatch
-    warnings = models.JSONField()
+    reviews = JSONWithFindings()  # one for each of the latest pairs, and a short one for an older mismatch
+    warnings = JSONWithFindings()
     learned_from = models.JSONField(default=list)  # the pairs in use, each as it then was: see `patients.lineage`
     basis = models.JSONField(null=True, default=list)  # of every pair offered; null if it is only for an earlier day
 
@@ -62,7 +63,7 @@ class Calibration(Unchanging):
 class Result(Unchanging):
     trial = models.ForeignKey("Trial", models.PROTECT, related_name="results")
     calibration = models.ForeignKey(Calibration, models.PROTECT, null=True)
-    summary = models.JSONField()
+    summary = JSONWithFindings()
     curve = models.JSONField(null=True)
     fingerprint = models.CharField(max_length=32, blank=True, db_index=True)  # of a spirometer's file only
 
@@ -85,7 +86,7 @@ class Result(Unchanging):
 
 
 class ValidationRun(Unchanging):
-    stored = models.JSONField()
+    stored = JSONWithFindings()
 
     def __str__(self) -> str:
         return f"Validation {self.pk}"

@@ -37,7 +37,7 @@ class Ruling(Unchanging):
         quality = measurement.quality or Quality.unseen(measurement.test)
         still_holds = set(quality.faults) <= set(self.found)
         for fault in self.observed:
-            quality = quality.with_fault(fault, "seen by the operator")
+            quality = quality.with_observed(fault)
         verdicts = {key: verdict for key, verdict in self.verdicts.items() if still_holds or verdict == "unusable"}
         quality = quality.with_verdicts(verdicts, self.reason)
         return replace(measurement, quality=quality) if quality.faults or quality.overruled else measurement

@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 from django.db import models
 from django.urls import reverse
-from django.utils.dateformat import format as format_date
 
+from breathing.findings import Finding
 from breathing.recordings.formats import FORMATS
 from breathing.spirometry import Test
 from breathing.spirometry.measures import TEST_NAMES
 from breathing.traces import Traces
+from patients.models.finding_fields import FindingField, JSONWithFindings
 
 if TYPE_CHECKING:
     from patients.models.review import Ruling
@@ -63,13 +64,13 @@ class Trial(models.Model):
     calibrating = models.BooleanField(default=False)  # captured with a spirometer, whose reading comes later
 
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
-    message = models.TextField(blank=True)
+    message = FindingField(blank=True)
     result = models.ForeignKey("Result", models.PROTECT, null=True, related_name="+")
     shape = models.ForeignKey("Result", models.PROTECT, null=True, related_name="+")  # uncalibrated, until a result
     calibration = models.ForeignKey("Calibration", models.SET_NULL, null=True, related_name="+")  # last tried on it
     calibration_check = models.JSONField(null=True)  # a later pair, as the calibration before it measured it
-    mismatch = models.TextField(blank=True)
-    matching = models.JSONField(null=True)  # the worker's last verdict on the pair, and what it was judged among
+    mismatch = FindingField(blank=True)
+    matching = JSONWithFindings(null=True)  # the worker's last verdict on the pair, and what it was judged among
     pair_use = models.CharField(max_length=10, choices=PairUse, default=PairUse.IF_MATCHING)
     retired_on = models.DateField(null=True)  # the patient had changed by then, so the pair serves only earlier days
     repeat_of = models.ForeignKey("self", models.SET_NULL, null=True, related_name="+")
@@ -100,10 +101,18 @@ class Trial(models.Model):
     @property
     def label(self) -> str:
         """Unique among the patient's trials."""
-        session = self.session
-        earlier = session.patient.sessions.filter(date=session.date, pk__lt=session.pk).count()
-        return f"Trial {self.number} of {format_date(session.date, 'j F Y')}" + f" (session {earlier + 1})" * bool(
-            earlier
+        return self._named("trial_label", "later_trial_label")
+
+    @property
+    def mention(self) -> str:
+        """The label, for the middle of a sentence."""
+        return self._named("trial_mention", "later_trial_mention")
+
+    def _named(self, in_first_session: str, in_later_session: str) -> str:
+        day = self.session.date
+        earlier = self.session.patient.sessions.filter(date=day, pk__lt=self.session_id).count()
+        return Finding(
+            in_later_session if earlier else in_first_session, number=self.number, day=day, session=earlier + 1
         )
 
     @property
@@ -148,12 +157,9 @@ class Trial(models.Model):
         if self.withdrawn or not self.result_id:
             return ""
         if self.is_doubted:
-            return f"It is not counted, as the spirometer's reading may not be this trial's. {self.mismatch}"
+            return Finding("not_counted_mismatch", cause=self.mismatch)
         if self.repeat_of:
-            return (
-                f"It is not counted, as it has the same recording or reading as t{self.repeat_of.label[1:]}. "
-                "Withdraw or correct one of them."
-            )
+            return Finding("not_counted_repeat", first=self.repeat_of.mention)
         return ""
 
     def is_another_blow_of(self, other: "Trial") -> bool:

@@ -123,7 +123,7 @@ def _could_be(sitting: Sitting | None, trial: Trial, theirs: Sitting | None) -> 
 
 def about_a_repeat(trial: Trial, patient: Patient) -> Doubt:
     if trial.session.patient_id == patient.pk:
-        return Doubt(f"This reading is already stored as t{trial.label[1:]}. To add it again, withdraw that.", True)
+        return Doubt(f"This reading is already stored as {trial.mention}. To add it again, withdraw that.", True)
     return Doubt(f"The same curve is already in the record of another patient: {trial.session.patient.name}.")
 
 

@@ -1,5 +1,6 @@
 """What a reader should know before trusting one trial's values."""
 
+from breathing.findings import Finding
 from breathing.spirometry import Measurement
 from breathing.spirometry.measures import MEASURES
 from breathing.spirometry.quality import OBSERVABLE
@@ -18,7 +19,7 @@ def cautions_for(trial: Trial, measurement: Measurement) -> list[str]:
 def out_of_date_words(trial: Trial) -> list[str]:
     if trial.withdrawn or trial not in lineage_of(trial.session.patient).out_of_date:
         return []
-    return ["It is out of date, as a trial or a pair that it depends on has changed. Do not act on it yet."]
+    return [Finding("out_of_date")]
 
 
 def ruling_words(trial: Trial) -> list[str]:

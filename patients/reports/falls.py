@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from django.db import transaction
 
+from breathing.findings import Finding, together
 from breathing.interpretation import Course
 from patients.audit import log
 from patients.models import Patient, Standing
@@ -33,7 +34,7 @@ def falls_of(patient: Patient, courses: list[Course]) -> Falls:
     for course in courses:
         unseen = course.unseen_falls(seen)
         if shown := course.latest_fall or max(unseen, key=lambda fall: fall.fall_l, default=None):
-            words.append(f"{shown}" + " The latest test does not show this fall." * (not course.latest_fall))
+            words += [str(shown), "" if course.latest_fall else Finding("fall_not_in_latest")]
             marks += [fall.mark for fall in (*unseen[-1:], shown)]
             days += [fall.now.day for fall in unseen]
-    return Falls(" ".join(words), " ".join(marks), max(days, default=None))
+    return Falls(together(*words), " ".join(marks), max(days, default=None))

@@ -30,7 +30,7 @@ class RulingForm(EditForm):
         self.fields["observed"].choices = [  # type: ignore[attr-defined]
             (fault, label)
             for fault, label in OBSERVABLE.items()
-            if set(FAULTS[fault].leaves) & set(self.keys) and (trial.has_reading or fault not in SPOILS_A_PAIR)
+            if set(FAULTS[fault]) & set(self.keys) and (trial.has_reading or fault not in SPOILS_A_PAIR)
         ]
         for key in self.keys:
             self.fields[key] = forms.ChoiceField(

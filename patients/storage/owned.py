@@ -7,11 +7,12 @@ from django.core.files import File
 from django.core.files.storage import Storage
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from patients.models import StoredFile
 from patients.storage import DamagedFile, names, store
 from patients.storage.ownership import references
 
-_WORDS = {"spirometer_file": "spirometer's file", "traces": "file of traces"}
+_NAMES = {"recording": "stored_recording", "spirometer_file": "stored_spirometer_file", "traces": "stored_traces"}
 
 
 class OwnedStorage(Storage):
@@ -24,7 +25,7 @@ class OwnedStorage(Storage):
         store().save(name, file)
         if not StoredFile.objects.filter(name=name).update(whole=True):
             store().delete(name)
-            raise Refusal("The patient was erased while this file was being stored, so it was not kept.")
+            raise Refusal.of("erased_while_storing")
         return name
 
     def open(self, name: str, mode: str = "rb") -> File:
@@ -32,9 +33,9 @@ class OwnedStorage(Storage):
             try:
                 file = unless_whole.enter_context(store().open(name))
             except FileNotFoundError as error:
-                raise _damaged(name, "is missing") from error
+                raise _damaged(name, "stored_file_missing") from error
             if not names.matches(name, file.chunks(names.CHUNK_BYTES)):
-                raise _damaged(name, "is cut short or changed")
+                raise _damaged(name, "stored_file_changed")
             file.seek(0)
             unless_whole.pop_all()
         return file
@@ -50,9 +51,6 @@ class OwnedStorage(Storage):
         return store().size(name)
 
 
-def _damaged(name: str, how: str) -> DamagedFile:
+def _damaged(name: str, code: str) -> DamagedFile:
     field = next((reference.field for reference in references([name])), "file")
-    return DamagedFile(
-        f"The stored {_WORDS.get(field, field)} {how}. "
-        "Ask an administrator to run “pft check” and put it back from a backup, or add the original again."
-    )
+    return DamagedFile.of(code, name=Finding(_NAMES.get(field, "stored_file")))

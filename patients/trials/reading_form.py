@@ -109,7 +109,7 @@ def doubts_about(
     if stored and (len(stored) == len(readings) or not paired):
         doubt = checks.about_a_repeat(stored[0], session.patient)
         if trial and trial.has_reading and doubt.final:  # of two swapped files, one has to be corrected first
-            also = f"This reading is also stored as t{stored[0].label[1:]}."
+            also = f"This reading is also stored as {stored[0].mention}."
             doubt = checks.Doubt(f"{also} It will count once. If the two were swapped, correct that trial next.")
         doubts.append(doubt)
     return doubts

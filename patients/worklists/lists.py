@@ -7,6 +7,7 @@ from typing import NamedTuple
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from breathing.findings import together
 from patients.calibrations.standing import changes_since, failed_check, lapses_on
 from patients.models import Patient, Session, Standing
 from patients.reports.falls import falls_of
@@ -82,5 +83,5 @@ def _standing_of(patient: Patient) -> dict[str, object]:
         "fall": falls.words,
         "flagged_on": falls.flagged_on,
         "calibration_due_on": due_on,
-        "calibration_doubt": " ".join(doubts),
+        "calibration_doubt": together(*doubts),
     }

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from pft.cli.options import TestName
-from pft.cli.output import SIMULATED, AsJson, print_json, print_measurement, print_table, print_warnings, progress
+from pft.cli.output import AsJson, print_json, print_measurement, print_table, print_warnings, progress
 
 if TYPE_CHECKING:
     from breathing.calibration import Effort, Pair
@@ -89,7 +90,7 @@ def _pair(number: int, test: "Test", recording: str, reading: str) -> "Pair":
             readings = read_export(reading, test)
         return make_pair(label, _effort(Path(recording), test), readings)
     except Refusal as refusal:
-        raise Refusal(f"{label}: {refusal}") from refusal
+        raise Refusal.of("about", subject=label, finding=refusal) from refusal
 
 
 def _named_pairs(arguments: list[str]) -> list[tuple["Test", str, str]]:
@@ -120,10 +121,10 @@ def calibrate(
     pairs = [_pair(number, *named) for number, named in enumerate(_named_pairs(context.args), start=1)]
     learned = calibration.calibrate(pairs, method)
     if learned.calibration is None:
-        raise Refusal(" ".join(["No pair can be used.", *learned.warnings]))
+        raise Refusal(Finding("no_usable_pair"), *learned.warnings)
     learned.calibration.save(out)
     method, errors, cameras = learned.calibration.method, learned.calibration.errors, learned.calibration.cameras
-    warnings = learned.warnings + [SIMULATED] * learned.calibration.simulated
+    warnings = learned.warnings + [Finding("simulated")] * learned.calibration.simulated
     if as_json:
         reviews = [{"label": r.pair.label, "used": r.used, "factors": r.factors} for r in learned.reviews]
         return print_json(
@@ -170,7 +171,7 @@ def measure(
             simulated=measurement.simulated,
         )
         pdf.write_bytes(render_pdf(report))
-    measurement.warnings.extend([SIMULATED] * measurement.simulated)
+    measurement.warnings.extend([Finding("simulated")] * measurement.simulated)
     if as_json:
         return print_json(measurement.summary())
     print_measurement(f"From the camera, by {measurement.method}" if learned else "Uncalibrated", measurement)
@@ -201,7 +202,7 @@ def show_validation(validation: "Validation", pdf: Path | None, as_json: bool) -
         from breathing.report.agreement import render_validation
 
         pdf.write_bytes(render_validation(validation))
-    warnings = validation.warnings + [SIMULATED] * validation.simulated
+    warnings = validation.warnings + [Finding("simulated")] * validation.simulated
     if as_json:
         return print_json(validation.to_json() | {"warnings": warnings})
     for name, result in validation.methods.items():

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pft.cli.output import SIMULATED, AsJson, print_json, print_table, print_warnings, progress
+from breathing.findings import Finding
+from pft.cli.output import AsJson, print_json, print_table, print_warnings, progress
 
 if TYPE_CHECKING:
     from breathing.monitoring import Monitoring
@@ -79,7 +80,7 @@ def _print_result(result: "Monitoring") -> None:
     if len(result.pauses) > _MOST_PAUSES_SHOWN:
         print("Add --json for the other pauses.")
     if result.simulated:
-        print(SIMULATED)
+        print(Finding("simulated"))
     print_warnings(result.warnings)
 
 

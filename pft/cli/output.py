@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from breathing.findings import with_codes
+
 if TYPE_CHECKING:
     from breathing.spirometry import Measurement
 
-SIMULATED = "This comes from simulated data, not from a real person."
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
 
 
 def print_json(result: dict[str, Any]) -> None:
-    print(json.dumps(result, indent=2, allow_nan=False), flush=True)
+    print(json.dumps(with_codes(result), indent=2, allow_nan=False), flush=True)
 
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from breathing.findings import Finding
 from pft.cli.options import TestName
 from pft.cli.output import AsJson, print_json, print_measurement, print_table, print_warnings
 
@@ -54,7 +55,7 @@ def spirometry(
         ]
         forced = [about for _, ((_, trials), about) in numbered if any(t.test == "fvc" for t in trials)]
         latest = max(reversed(forced or summaries), key=lambda about: about["date"] or "")
-        warnings += ["The file holds several tests. These grades are the latest's."] * (len(forced) > 1)
+        warnings += [Finding("several_tests")] * (len(forced) > 1)
         return print_json({"trials": listed, "grades": latest["grades"], "tests": summaries, "warnings": warnings})
     for (sitting, trials), about in zip(tests, summaries, strict=True):
         stage = sitting.stage and f"{sitting.stage}-bronchodilator"
@@ -99,11 +100,7 @@ def predict(
         if value := measured.get(key):
             measures[key] |= {"z": prediction.z(value), "percent_predicted": prediction.percent(value)}
     title = reference.EQUATIONS[equation].title
-    warnings = [
-        f"{title} does not predict {key.upper()}, so that has no z-score. Choose another --equation."
-        for key in given
-        if key not in measures
-    ]
+    warnings = [Finding("not_predicted", equation=title, measure=key.upper()) for key in given if key not in measures]
     if as_json:
         return print_json({"equation": equation, "measures": measures, "warnings": warnings})
     columns = ("predicted", "lln", "uln", "z")

@@ -137,7 +137,7 @@ def test_grades_with_nothing_acceptable():
 def blow(fvc, fev1=2.0, pef=7, *faults, source="spirometer"):
     quality = Quality.clean("fvc", source)
     for fault in faults:
-        quality = quality.with_fault(fault)
+        quality = quality.with_fault(fault, bev_l=0.3, limit_l=0.2, last_second_ml=60, limit_ml=25, by_l=0.3)
     return Measurement("fvc", {"fvc": fvc, "fev1": fev1, "fev1_fvc": fev1 / fvc, "pef": pef}, source, quality)
 
 

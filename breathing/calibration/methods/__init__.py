@@ -47,4 +47,4 @@ METHODS: dict[str, VolumeMethod] = {
 
 def check_method(name: str) -> None:
     if name != "auto" and name not in METHODS:
-        raise Refusal(f"There is no method “{name}”. Choose one of auto, {', '.join(METHODS)}.")
+        raise Refusal.of("unknown_volume_method", name=name, methods=", ".join(METHODS))

@@ -24,7 +24,7 @@ def corrections_l(curve: Curve, keypoints: Keypoints, test: Test, usual_l: float
     """Their shapes at the times of a curve in litres, for lungs that held `usual_l` at calibration."""
     size_l = keypoints.capacity(curve)
     if size_l <= 0:
-        raise Refusal("The trunk does not move as it did at calibration. Check that this is the same patient.")
+        raise Refusal.of("trunk_moves_otherwise")
     share = (curve.exhaled_l - curve.exhaled_l[keypoints.full]) / size_l
     quiet = share[keypoints.quiet[0] : keypoints.quiet[-1]] if keypoints.quiet else [0.6]
     resting = min(float(np.median(quiet)) + 0.1, 0.9)

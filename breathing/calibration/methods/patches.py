@@ -19,7 +19,7 @@ from breathing.calibration.methods.prior import SHIFTS, prior_parts, quick_mm2, 
 from breathing.calibration.methods.trust import Trust, Volume
 from breathing.calibration.pairing import Pair
 from breathing.calibration.resampling import blended_curve
-from breathing.calibration.surface import TOO_LITTLE, walls
+from breathing.calibration.surface import walls
 from breathing.errors import Refusal
 from breathing.fitted import FITTED
 from breathing.spirometry import Curve
@@ -40,7 +40,7 @@ class Patches:
     def learn(self, pairs: Sequence[Pair]) -> dict[str, Any]:
         signals = np.array(sorted(set.intersection(*(set(pair.effort.surface.signals.tolist()) for pair in pairs))))
         if len(signals) < _LEAST_SHARED * min(len(pair.effort.surface.signals) for pair in pairs):
-            raise Refusal("The paired recordings show different parts of the trunk. Seat the patient alike in each.")
+            raise Refusal.of("pairs_show_different_parts")
         equations = [
             {
                 kind: rows[:, _columns(pair.effort.surface.signals, signals)]
@@ -82,7 +82,7 @@ class Patches:
             (shown.sum() < _LEAST_SHARED * known.sum())
             for shown, known in zip(walls(surface.signals), walls(signals), strict=True)
         ):
-            raise Refusal(TOO_LITTLE)
+            raise Refusal.of("too_little_trunk")
         kept, count = _columns(signals, surface.signals), len(surface.signals)
         products = np.array(model["products"])[np.ix_(kept, kept)]
         full_breath = np.array(model.get("full_breath", model["products"][-1]))[kept]  # version 2 did not keep it

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from breathing.calibration.causes import MOVED_TOO_MUCH
 from breathing.calibration.effort import Effort
 from breathing.calibration.methods.trust import Trust, Volume
 from breathing.calibration.pairing import Pair
@@ -91,7 +90,7 @@ class Scaling:
         try:
             return curve, find_keypoints(curve, effort.test)
         except Refusal as refusal:
-            raise Refusal(MOVED_TOO_MUCH) from refusal
+            raise Refusal.of("moved_too_much") from refusal
 
     def _factors(self, pair: Pair) -> _Factors:
         return pair.remembered(self, lambda: self._fit(pair))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from breathing.calibration.surface import TOO_LITTLE, gaps_filled
+from breathing.calibration.surface import gaps_filled
 from breathing.errors import Refusal
 from breathing.recordings.rig import Side
 from breathing.traces import Traces
@@ -23,7 +23,7 @@ def trunk_shape_mm(traces: Traces) -> np.ndarray:
     counts = np.isfinite(thickness_m[..., 0]).sum(axis=0)
     whole = counts >= _GRID[0] / 2
     if whole.sum() < _FEWEST_COLUMNS:
-        raise Refusal(TOO_LITTLE)
+        raise Refusal.of("too_little_trunk")
     features_m = np.nansum(thickness_m[:, whole], axis=0).T / counts[whole]  # equation 7.2
     features_m -= features_m.mean(axis=0)
     first = np.linalg.eigh(features_m.T @ features_m)[1][:, -1]  # equations 7.3 and 7.4

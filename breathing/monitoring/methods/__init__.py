@@ -17,7 +17,7 @@ METHODS: dict[str, Method] = {
 
 def check_method(name: str) -> None:
     if name not in METHODS:
-        raise Refusal(f"There is no method “{name}”. Choose one of {', '.join(METHODS)}.")
+        raise Refusal.of("unknown_rate_method", name=name, methods=", ".join(METHODS))
 
 
 def start_reducer(name: str, intrinsics: Intrinsics | None = None, point: tuple[float, float] | None = None) -> Reducer:
@@ -28,8 +28,8 @@ def start_reducer(name: str, intrinsics: Intrinsics | None = None, point: tuple[
     check_method(name)
     method = METHODS["neck" if name == "auto" and intrinsics is None else name]
     if method.takes == "video" and intrinsics:
-        raise Refusal(f"The method {name} needs an ordinary video, and this is a depth recording. Choose auto.")
+        raise Refusal.of("method_needs_video", name=name)
     if method.takes == "depth" and not intrinsics:
-        raise Refusal(f"The method {name} needs a depth camera, and this is an ordinary video. Choose neck or auto.")
+        raise Refusal.of("method_needs_depth", name=name)
     assert method.reducer
     return method.reducer(intrinsics or point)

@@ -8,7 +8,7 @@ from breathing.frames import Frame, Intrinsics
 from breathing.monitoring.method import Method, Signal
 from breathing.monitoring.methods.sleep import Sleep
 from breathing.monitoring.sampling import breathing_band, bridged
-from breathing.monitoring.seated import REMEDY, Seated, running_mean, without_posture
+from breathing.monitoring.seated import Seated, running_mean, without_posture
 from breathing.monitoring.traces import MonitorTraces
 
 
@@ -41,4 +41,4 @@ def _prepare(signal: Signal) -> Signal:
     return signal._replace(values=np.cumsum(steps))
 
 
-METHOD = Method("Automatic", "depth", Either, f"{REMEDY} For a patient in bed, show the whole bed.", _prepare)
+METHOD = Method("Automatic", "depth", Either, "show_seat_or_bed", _prepare)

@@ -12,7 +12,7 @@ from breathing.frames import Frame, Intrinsics
 from breathing.monitoring.method import Method, Signal
 from breathing.monitoring.pace import sample_noise
 from breathing.monitoring.sampling import STEP_S, bridged, runs, samples, smoothed
-from breathing.monitoring.seated import REMEDY, Seated, checked_against_posture
+from breathing.monitoring.seated import Seated, checked_against_posture
 
 _AVERAGED = 3  # samples
 _SHORTEST_TURN_S = 0.3
@@ -61,7 +61,7 @@ SMOOTHERS = {"kalman": kalman, "moving-average": moving_average}
 
 def check_smoother(name: str) -> None:
     if name not in SMOOTHERS:
-        raise Refusal(f"There is no smoother “{name}”. Choose {' or '.join(SMOOTHERS)}.")
+        raise Refusal.of("unknown_smoother", name=name, smoothers=" or ".join(SMOOTHERS))
 
 
 def without_movement(values: np.ndarray, swelling: np.ndarray | None = None) -> np.ndarray:
@@ -122,4 +122,6 @@ def _prepare(signal: Signal) -> Signal:
     return checked_against_posture(signal._replace(values=fine[::_FINER]))
 
 
-METHOD = Method("KinRes (Bakhtiyari)", "depth", partial(Seated, method="kinres", tracker=ChestMean), REMEDY, _prepare)
+METHOD = Method(
+    "KinRes (Bakhtiyari)", "depth", partial(Seated, method="kinres", tracker=ChestMean), "show_the_seat", _prepare
+)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.monitoring.method import Method, Signal
 from breathing.monitoring.reducer import corners_of
 from breathing.monitoring.rolling import Rolling, Weights, flanks, spectra
@@ -27,7 +28,7 @@ class Neck(Rolling):
 
     def __init__(self, point: tuple[float, float] | None) -> None:
         if point and not all(0 <= share <= 1 for share in point):
-            raise Refusal("The point is outside the picture. Mark the pit of the neck, between the collarbones.")
+            raise Refusal.of("point_outside")
         super().__init__(["light"])
         self._point = point
         self._grey: np.ndarray | None = None
@@ -39,7 +40,7 @@ class Neck(Rolling):
     def _measure(self, picture: Picture) -> np.ndarray:
         grey = picture.pixels
         if min(grey.shape[:2]) < 48:
-            raise Refusal("The video's pictures are too small. Record at 640 x 480 or more.")
+            raise Refusal.of("video_too_small")
         if grey.ndim == 3:
             grey = cv2.transform(np.ascontiguousarray(grey[..., :3]), np.full((1, 3), 1 / 3))
         if self._grey is not None and grey.shape != self._grey.shape:
@@ -121,8 +122,7 @@ class Neck(Rolling):
         return np.s_[row : row + rows, band : band + bands]
 
     def _about(self) -> dict[str, Any]:
-        chosen = "The region was chosen automatically. Check that it is on the neck or chest, or mark the point."
-        return {"warnings": [] if self._point else [chosen]}
+        return {"warnings": [] if self._point else [Finding("region_chosen")]}
 
 
 def _prepare(signal: Signal) -> Signal:
@@ -141,7 +141,7 @@ METHOD = Method(
     "Pit of the neck, from video (Massaroni)",
     "video",
     Neck,
-    "Stand the camera on something firm, light the neck and upper chest steadily, and mark the pit of the neck.",
+    "show_the_neck",
     _prepare,
     _estimate,
 )

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from breathing.chest import Chest
+from breathing.findings import Finding
 from breathing.frames import Frame, Intrinsics
 from breathing.monitoring.bed import Grid, find_grid
 from breathing.monitoring.method import Method, Signal
@@ -162,11 +163,7 @@ class Sleep(Rolling):
         if self._grid and self._patterns:
             movement = np.full(self._grid.shape, np.nan)
             movement.flat[self._cells] = self._pattern_sum / self._patterns
-        no_bed = (
-            "No bed was found, so the whole view was searched for movement, which may not be the patient's breathing. "
-            "Check the movement map, and show the whole bed with some floor around it."
-        )
-        return {"movement": movement, "warnings": [] if self.has_bed else [no_bed]}
+        return {"movement": movement, "warnings": [] if self.has_bed else [Finding("no_bed")]}
 
 
 class _Peak(NamedTuple):
@@ -237,7 +234,7 @@ METHOD = Method(
     "In bed (Martinez)",
     "depth",
     Sleep,
-    "Show the whole bed from above, within 4 m, and try lighter bedclothes.",
+    "show_the_bed",
     _prepare,
     _estimate,
     _vacant,

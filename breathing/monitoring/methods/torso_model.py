@@ -9,7 +9,7 @@ from breathing.chest import Chest
 from breathing.frames import Box, Frame, Intrinsics
 from breathing.monitoring.method import Method, Signal
 from breathing.monitoring.sampling import detrended
-from breathing.monitoring.seated import REMEDY, Seated, checked_against_posture
+from breathing.monitoring.seated import Seated, checked_against_posture
 from breathing.monitoring.spectrum import quinn_hz
 
 _CELL_M = 0.006  # finer pixels are skipped
@@ -147,7 +147,7 @@ METHOD = Method(
     "Torso model (Kempfle)",
     "depth",
     partial(Seated, method="torso-model", tracker=TorsoModel),
-    REMEDY,
+    "show_the_seat",
     checked_against_posture,
     _estimate,
 )
