@@ -1,16 +1,15 @@
 """A fault, a warning, a refusal or advice is a code with values. Only those are stored or compared."""
 
 import math
-from functools import reduce
 from numbers import Integral, Real
 from typing import Any, Self
 
-from breathing.findings import calibration, camera, clinic, files, monitoring, spirometry
+from breathing.findings import calibration, camera, clinic, files, monitoring, rig, spirometry
 from breathing.findings.language import UNFILLABLE, worded
 
 SENTENCES = {
     code: sentence
-    for subject in (calibration, camera, clinic, files, monitoring, spirometry)
+    for subject in (calibration, camera, clinic, files, monitoring, rig, spirometry)
     for code, sentence in subject.SENTENCES.items()
 }
 _CODES_BESIDE = {"warnings": "warning_codes", "reasons": "reason_codes", "advice": "advice_codes"}
@@ -49,7 +48,10 @@ def code_of(words: str) -> str | None:
 def together(*parts: str) -> str:
     """One after another, or "" if all are empty."""
     said = [part for part in parts if part]
-    return reduce(lambda first, then: Finding("together", first=first, then=then), said) if said else ""
+    if len(said) < 2:
+        return said[0] if said else ""
+    half = len(said) // 2  # so that a file with thousands of faults does not nest them thousands deep
+    return Finding("together", first=together(*said[:half]), then=together(*said[half:]))
 
 
 def packed(data: Any) -> Any:

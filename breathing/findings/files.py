@@ -1,4 +1,4 @@
-"""What is said of a recording, a rig's file or a table that cannot be read."""
+"""What is said of a recording or a table that cannot be read."""
 
 # Each has one line, so that a search finds it by any of its words.
 # ruff: noqa: E501
@@ -31,6 +31,7 @@ SENTENCES = {
     "mkv_cut_short": _("The file was cut short, at {time_s:.0f} s of {duration_s:.0f} s. Copy it again."),
     "mkv_no_calibration": _("This .mkv lacks the camera's calibration or depth mode. Use the file as the recorder wrote it."),
     "mkv_no_depth": _("This video has no depth track. Record with the Azure Kinect recorder, with depth on."),
+    "name_patient_list": _("The patient list"),
     "name_realsense_frame": _("in this RealSense file"),
     "no_back_camera": _("This recording has no back camera. Use one with front, back and rig.json."),
     "no_camera_json": _("The recording has no camera.json. Add one beside the frames, with {keys} and fps."),
@@ -39,6 +40,12 @@ SENTENCES = {
     "no_png_frames": _("The recording is empty: it holds no PNG depth frames. Choose the folder that has the frames."),
     "no_timing": _("The recording has no timing. Add timestamps.csv, or “fps” in camera.json."),
     "not_a_recording": _("This file is not a depth recording. Use a folder or zip of 16-bit PNG frames, a RealSense .bag, a RealSense .db3, an Azure Kinect .mkv, or a .pftr file."),
+    "orbbec_bag": _("This .bag is from an Orbbec camera, and cannot be read. Record with “pft record --camera orbbec”."),
+    "patient_list_empty": _("The patient list has headings but no patients. Export it again."),
+    "patient_list_lacks_columns": _("The patient list has no column for {missing}. Give it the headings Record number, Family name, Given name, Date of birth and Sex."),
+    "patient_list_open_quote": _("The patient list has an unclosed quote near line {line}. Correct it."),
+    "patient_list_repeated_column": _("The patient list has two columns headed “{heading}”. Remove one."),
+    "patient_list_too_long": _("The patient list has more than {most:,} patients. Split it into several files."),
     "realsense_no_depth": _("This RealSense file has no depth stream. Record again with the stereo module switched on."),
     "realsense_no_lens": _("This RealSense file does not give its lens details. Record again with RealSense Viewer."),
     "realsense_no_units": _("This RealSense file does not give its depth units. Record again with RealSense Viewer."),
@@ -48,15 +55,6 @@ SENTENCES = {
     "recording_empty": _("The recording is an empty file. Copy or record it again."),
     "recording_newer": _("This recording was made by a newer version of the program. Upgrade to open it."),
     "recording_unopened": _("The recording cannot be opened ({cause}). Check its name and folder."),
-    "rig_clock_drifts": _("The rig's clock drifts by over 1%, which no clock does. Give drift in seconds a second."),
-    "rig_implausible_distance": _("The rig puts the cameras {apart_m:.3g} m apart. Give translation_m in metres."),
-    "rig_lacks_number": _("The rig must give “{key}” as a number. Correct rig.json, or set the rig up again."),
-    "rig_lacks_numbers": _("The rig must give “{key}” as {shape} numbers. Correct rig.json, or set the rig up again."),
-    "rig_newer": _("This rig was set up by a newer version of the program. Upgrade to use it."),
-    "rig_not_a_rotation": _("The rig's rotation stretches or mirrors what it turns. Set the rig up again with the chessboards, or supply the rig.json of these two cameras."),
-    "rig_not_facing": _("By the rig's rotation, the cameras do not face each other. Set the rig up again with the chessboards, or supply the rig.json of these two cameras."),
-    "rig_poor_fit": _("The rig fitted its chessboards only to {residual_mm:.0f} mm. Set the rig up again with the chessboards, or supply the rig.json of these two cameras."),
-    "rig_unknown_key": _("In the rig, “{key}” may hold only {first} and {second}. Correct rig.json."),
     "several_of_one_side": _("This holds {count} recordings named {side}. Add one trial at a time."),
     "several_recordings": _("This holds {count} recordings (each with a {file_name}). Add them one at a time."),
     "table_blank": _("Line {line} of {name} has nothing where a number belongs. Correct that line, or export the file again."),

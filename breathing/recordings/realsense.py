@@ -42,9 +42,7 @@ def read(path: Path) -> Iterator[Recording]:
             bag.chunks = {at: chunk._replace(decompressor=unpacked_chunk) for at, chunk in bag.chunks.items()}
         images = _topics(reader, "Depth_0/image/data", "Depth_0/image/data/compressedDepth")
         if not images and any(topic.topic.startswith("/cam/sensor_") for topic in reader.connections):
-            raise Refusal(
-                "This .bag is from an Orbbec camera, and cannot be read. Record with “pft record --camera orbbec”."
-            )
+            raise Refusal.of("orbbec_bag")
         if not images:
             raise Refusal.of("realsense_no_depth")
         intrinsics = _intrinsics(reader)

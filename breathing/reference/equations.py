@@ -81,19 +81,19 @@ class Prediction:
 def predict(person: Person, equation: str = DEFAULT_EQUATION) -> dict[str, Prediction]:
     """Every measure that the set covers at this age."""
     if equation not in EQUATIONS:
-        raise Refusal(f"There is no equation “{equation}”. Choose one of {', '.join(EQUATIONS)}.")
+        raise Refusal.of("unknown_equation", equation=equation, equations=", ".join(EQUATIONS))
     chosen = EQUATIONS[equation]
     if person.sex not in ("F", "M"):
-        raise Refusal("The equations need the sex at birth. Give F or M.")
+        raise Refusal.of("equation_needs_sex")
     if not 50 <= person.height_cm <= 250:
-        raise Refusal(f"A height of {person.height_cm:g} cm is not plausible. Give it in centimetres, 50 to 250.")
+        raise Refusal.of("implausible_height", height_cm=person.height_cm)
     if chosen.ethnicities and person.ethnicity not in chosen.ethnicities:
-        raise Refusal(f"{chosen.title} needs an ethnic group. Give one of {', '.join(chosen.ethnicities)}.")
+        raise Refusal.of("equation_needs_ethnicity", equation=chosen.title, groups=", ".join(chosen.ethnicities))
     predictions = _nhanes(person, chosen) if chosen.table == "nhanes3" else _gli(person, chosen)
     if not predictions:
         youngest, oldest = chosen.ages
-        raise Refusal(
-            f"{chosen.title} covers ages {youngest} to {oldest}, so there is no prediction at {person.age_years:.1f}."
+        raise Refusal.of(
+            "age_not_covered", equation=chosen.title, youngest=youngest, oldest=oldest, age_years=person.age_years
         )
     return predictions
 

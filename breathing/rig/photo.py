@@ -14,6 +14,7 @@ import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import Intrinsics
 from breathing.recordings.file_tree import MAX_FILE_BYTES
 from breathing.recordings.image_sequence import intrinsics_from, read_camera_json
@@ -23,7 +24,6 @@ from breathing.rig.lens import NO_DISTORTION
 _VERSION = 1
 _MOST_FILES = 10
 _SETTLING_SHOTS, _BURST_SHOTS = 15, 9
-_CONTENTS = "Give three files for each camera: depth.png, camera.json, and one infrared or colour picture."
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Photo:
         """From a folder or a zip of the three files."""
         paths = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
         if len(paths) > _MOST_FILES or sum(file.stat().st_size for file in paths) > MAX_FILE_BYTES:
-            raise Refusal(f"{path.name} holds too much. {_CONTENTS}")
+            raise Refusal.of("photo_folder_too_large", name=path.name)
         if path.is_dir():
             return cls.from_files({file.name: file.read_bytes() for file in paths})
         return cls.from_zip(path.read_bytes())
@@ -71,29 +71,29 @@ class Photo:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 members = [member for member in archive.infolist() if not member.is_dir()]
                 if len(members) > _MOST_FILES or sum(member.file_size for member in members) > MAX_FILE_BYTES:
-                    raise Refusal(f"The zip holds too much. {_CONTENTS}")
+                    raise Refusal.of("photo_zip_too_large")
                 files = {member.filename: archive.read(member) for member in members}
         except Refusal:
             raise
         except Exception as error:  # zipfile fails in many ways on a broken or locked file
-            raise Refusal(f"This is not a zip that can be opened. {_CONTENTS}") from error
+            raise Refusal.of("photo_zip_damaged") from error
         return cls.from_files(files)
 
     @classmethod
     def from_files(cls, files: Mapping[str, bytes]) -> Self:
-        kinds: dict[str, list[bytes]] = {"camera.json": [], "depth picture": [], "infrared or colour picture": []}
+        kinds: dict[str, list[bytes]] = {"camera": [], "depth": [], "picture": []}
         for path, data in files.items():
             name = PurePosixPath(path).name.lower()
             if name.endswith((".json", ".png", ".jpg", ".jpeg")) and not name.startswith("."):
-                kind = "depth picture" if "depth" in name else "infrared or colour picture"
-                kinds["camera.json" if name.endswith(".json") else kind].append(data)
-        for kind, found in kinds.items():
+                kinds["camera" if name.endswith(".json") else "depth" if "depth" in name else "picture"].append(data)
+        names = ("camera.json", Finding("name_depth_picture"), Finding("name_other_picture"))
+        for name, found in zip(names, kinds.values(), strict=True):
             if len(found) != 1:
-                raise Refusal(f"There is {'more than one' if found else 'no'} {kind}. {_CONTENTS}")
+                raise Refusal.of("photo_repeats_file" if found else "photo_lacks_file", name=name)
         camera_file, depth_file, picture_file = (found[0] for found in kinds.values())
         camera, depth = read_camera_json(camera_file), decode_png(depth_file, "depth.png")
         if camera.get("version", _VERSION) != _VERSION:
-            raise Refusal("These pictures were saved by a newer version of the program. Upgrade to use them.")
+            raise Refusal.of("photo_newer")
         picture = _decode_picture(picture_file, depth.shape)
         return cls(picture, depth, intrinsics_from(camera), _distortion(camera), camera.get("simulated") is True)
 
@@ -102,18 +102,21 @@ def _decode_picture(data: bytes, shape: tuple[int, ...]) -> np.ndarray:
     try:
         with Image.open(io.BytesIO(data), formats=("PNG", "JPEG")) as image:
             if image.size != shape[::-1]:
-                raise Refusal(
-                    f"The picture is {image.width} x {image.height} pixels, but the depth is {shape[1]} x {shape[0]}. "
-                    "Use the infrared picture, or a colour picture that is aligned to the depth."
+                raise Refusal.of(
+                    "photo_of_other_size",
+                    width=image.width,
+                    height=image.height,
+                    depth_width=shape[1],
+                    depth_height=shape[0],
                 )
             return np.array(image if image.mode == "I;16" else image.convert("L"))
     except (UnidentifiedImageError, Image.DecompressionBombError, OSError, SyntaxError, ValueError) as error:
-        raise Refusal("The infrared or colour picture is damaged. Save it again, as a PNG or JPEG.") from error
+        raise Refusal.of("photo_damaged") from error
 
 
 def _distortion(camera: dict) -> tuple[float, ...]:
     values = camera.get("distortion", NO_DISTORTION)
     five = isinstance(values, list | tuple) and len(values) == 5
     if not (five and all(isinstance(value, int | float) and abs(value) < 100 for value in values)):
-        raise Refusal("“distortion” in camera.json must be five numbers: k1, k2, p1, p2 and k3. Correct it.")
+        raise Refusal.of("photo_distortion")
     return tuple(map(float, values))

@@ -5,6 +5,7 @@ from itertools import permutations, product
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.recordings.rig import Rig
 from breathing.rig.boards import BOARD_COUNT, SQUARE_M, Boards
 
@@ -13,7 +14,6 @@ MOST_THICKNESS_MM = 30.0
 _MOST_SCALE_ERROR = 0.03
 _LEAST_DEPTH_SPREAD_M = 0.15
 _LEAST_FACING_DEG = 135
-_STAGGER = "Stand the boards at three clearly different distances, and at different heights, then try again."
 
 
 def rigid_transform(source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,40 +27,34 @@ def rigid_transform(source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray,
 def register(front: Boards, back: Boards, thickness_mm: float) -> Rig:
     """The residual is the root mean square distance between the two cameras' crossing points."""
     if not 0 <= thickness_mm <= MOST_THICKNESS_MM:
-        raise Refusal(f"A board may be up to {MOST_THICKNESS_MM:g} mm thick. Measure it again, with both sheets on.")
+        raise Refusal.of("board_too_thick", most_mm=MOST_THICKNESS_MM)
     front_m, back_m = (_mid_planes(boards, side, thickness_mm) for side, boards in (("front", front), ("back", back)))
     if np.ptp(front_m[..., 2].mean(axis=(1, 2))) < _LEAST_DEPTH_SPREAD_M:
-        raise Refusal(f"The boards are all about equally far from the front camera. {_STAGGER}")
+        raise Refusal.of("boards_equally_far")
     (residual_mm, rotation, translation_m), (runner_up_mm, *_) = _fits(front_m, back_m)[:2]
     if residual_mm > MOST_RESIDUAL_MM:
         raise Refusal(_why_poor(front_m, back_m, residual_mm))
     if runner_up_mm < 3 * MOST_RESIDUAL_MM:
-        raise Refusal(f"The boards stand so evenly that one cannot be told from another. {_STAGGER}")
+        raise Refusal.of("boards_too_even")
     if (facing_deg := np.degrees(np.arccos(rotation[2, 2].clip(-1, 1)))) < _LEAST_FACING_DEG:
-        raise Refusal(
-            f"The cameras point {facing_deg:.0f}° apart, so they do not face each other. Check that each camera's "
-            "own pictures were given, and that one stands before the chair and one behind it."
-        )
+        raise Refusal.of("cameras_not_facing", facing_deg=facing_deg)
     distortion = {"front": list(front.photo.distortion), "back": list(back.photo.distortion)}
     return Rig(rotation, translation_m, round(residual_mm, 2), distortion)
 
 
 def _mid_planes(boards: Boards, side: str, thickness_mm: float) -> np.ndarray:
     """The crossings moved half-way through their boards, where both cameras' meet. Rows cross columns away from us."""
+    camera = Finding("name_front_camera" if side == "front" else "name_back_camera")
     if len(boards.found) < BOARD_COUNT:
-        raise Refusal(
-            f"The {side} camera sees {len(boards.found)} of the {BOARD_COUNT} chessboards. Each must be wholly in "
-            "view, 1 to 2 m away and facing the camera, with no board hiding another and no glare on it."
-        )
+        raise Refusal.of("boards_missing", camera=camera, count=len(boards.found), wanted=BOARD_COUNT)
     grids = []
     for board in boards.found:
         if (points_m := board.points_m) is None:
-            raise Refusal(f"The {side} camera reads no distance on one board. Use matt paper, and keep sunlight out.")
+            raise Refusal.of("board_without_depth", camera=camera)
         square_m = np.mean([np.linalg.norm(np.diff(points_m, axis=axis), axis=2).mean() for axis in (0, 1)])
         if not abs(square_m / SQUARE_M - 1) < _MOST_SCALE_ERROR:
-            raise Refusal(
-                f"The {side} camera measures a board's squares as {1000 * square_m:.1f} mm, not {1000 * SQUARE_M:g} "
-                "mm. Print the sheets at actual size. If their scale bars are right, check the camera's details."
+            raise Refusal.of(
+                "board_of_other_scale", camera=camera, measured_mm=1000 * square_m, true_mm=1000 * SQUARE_M
             )
         normal = np.cross(points_m[0, -1] - points_m[0, 0], points_m[-1, 0] - points_m[0, 0])
         if normal @ points_m[0, 0] < 0:
@@ -82,10 +76,7 @@ def _fits(front_m: np.ndarray, back_m: np.ndarray) -> list[tuple[float, np.ndarr
 
 def _why_poor(front_m: np.ndarray, back_m: np.ndarray, residual_mm: float) -> str:
     if _fits(front_m, back_m[:, :, ::-1])[0][0] < 1:
-        return "Both sets of pictures are from the same camera. Give the front camera's, and then the back camera's."
+        return Finding("photos_of_one_camera")
     if _fits(front_m, back_m[:, :, ::-1] * [-1, 1, 1])[0][0] <= MOST_RESIDUAL_MM:
-        return "One camera's picture is mirrored, and the other's is not. Use two cameras of the same model."
-    return (
-        f"The two cameras disagree about the boards by {residual_mm:.1f} mm; the limit is {MOST_RESIDUAL_MM:g} mm. "
-        "Check that each board is flat and still, and that its two sheets line up, then try again."
-    )
+        return Finding("one_photo_mirrored")
+    return Finding("cameras_disagree", residual_mm=residual_mm, most_mm=MOST_RESIDUAL_MM)

@@ -22,7 +22,7 @@ def read_blows(folder: str | Path) -> list[RealBlow]:
         try:
             reading = read_export(path, "fvc")[0]
         except Refusal as refusal:
-            raise Refusal(f"{path.name}: {refusal}") from refusal
+            raise Refusal.of("about", subject=path.name, finding=refusal) from refusal
         if (curve := reading.curve) is not None:
             marks = reading.keypoints_s
             start_s = max(marks["full"], marks["time_zero"] - 0.2)
@@ -30,5 +30,5 @@ def read_blows(folder: str | Path) -> list[RealBlow]:
             exhaled_l = np.maximum.accumulate(curve.exhaled_l[during] - curve.exhaled_l[during][0])
             blows.append(RealBlow(curve.time_s[during] - curve.time_s[during][0], exhaled_l / exhaled_l[-1]))
     if not blows:
-        raise Refusal(f"There is no forced blow in {folder}. Choose a folder of CSV files of time_s and volume_l.")
+        raise Refusal.of("no_blow_in_folder", folder=folder)
     return blows

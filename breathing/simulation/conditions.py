@@ -158,5 +158,5 @@ def plans(seed: int, name: str, blows: Sequence[RealBlow] = ()) -> list[Plan]:
 def named(names: Sequence[str]) -> list[str]:
     """These conditions, or every one for "all"."""
     if unknown := [name for name in names if name not in ("all", *CONDITIONS)]:
-        raise Refusal(f"There is no condition “{unknown[0]}”. Choose from {', '.join(CONDITIONS)}.")
+        raise Refusal.of("unknown_condition", name=unknown[0], conditions=", ".join(CONDITIONS))
     return [name for name in CONDITIONS if name in names or "all" in names]

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple, get_args
 
 from breathing import tables
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from patients.models.patient import searchable
 
 MAX_PATIENTS = 5000
@@ -23,7 +24,6 @@ CODE_PAGES = {
 DateOrder = Literal["dmy", "mdy"]
 Sex = Literal["F", "M"]
 
-_NAME = "The patient list"
 _HEADINGS = {  # without case, accents, spaces or punctuation; the earlier a spelling, the more it is trusted
     "record_number": "recordnumber recordno mrn medicalrecordnumber hospitalnumber hospitalno patientid patientnumber "
     "patientno patid nhsnumber nhsno chartnumber patientennummer patientennr patnr ipp nhc record identifier id number",
@@ -71,11 +71,11 @@ def read_patient_list(
     data: bytes, order: DateOrder | None = None, code_page: str = "cp1252", letter_m: Sex | None = None
 ) -> PatientList:
     """`order` and `letter_m` answer what the list itself leaves open."""
-    text = tables.decode(data, _NAME)
+    text = tables.decode(data, Finding("name_patient_list"))
     legacy = not data.isascii() and text == data.decode("cp1252", "replace")
     headings, columns, rows = _table(data.decode(code_page, "replace") if legacy else text)
     if not rows:
-        raise Refusal(f"{_NAME} has headings but no patients. Export it again.")
+        raise Refusal.of("patient_list_empty")
     shown_order, example = _date_order({row.cell(columns["birth_date"]) for row in rows})
     shown_m = _letter_m({_plain(row.cell(columns["sex"])) for row in rows}, set(map(_plain, headings)))
     letter_m = shown_m or letter_m
@@ -121,7 +121,7 @@ def _columns(cells: list[str]) -> dict[str, int]:
     for role, spellings in _HEADINGS.items():
         if found := next((spelling for spelling in spellings.split() if spelling in plain), None):
             if plain.count(found) > 1:
-                raise Refusal(f"{_NAME} has two columns headed “{cells[plain.index(found)]}”. Remove one.")
+                raise Refusal.of("patient_list_repeated_column", heading=cells[plain.index(found)])
             columns[role] = plain.index(found)
     if "name" in columns and "given_name" in columns:  # as in German: Name, Vorname
         columns.setdefault("family_name", columns["name"])
@@ -142,10 +142,7 @@ def _table(text: str) -> tuple[list[str], dict[str, int], list[tables.Row]]:
     columns = _columns(headings)
     named = columns.keys() | ({"family_name"} if "name" in columns else set())
     if missing := [label for role, label in _LABELS.items() if role not in named]:
-        raise Refusal(
-            f"{_NAME} has no column for {' or '.join(missing)}. Give it the headings Record number, Family name, "
-            "Given name, Date of birth and Sex."
-        )
+        raise Refusal.of("patient_list_lacks_columns", missing=" or ".join(missing))
     reader = csv.reader(lines[start + 1 :], delimiter=mark, skipinitialspace=True, strict=False)
     rows: list[tables.Row] = []
     try:
@@ -154,9 +151,9 @@ def _table(text: str) -> tuple[list[str], dict[str, int], list[tables.Row]]:
             if any(row.cells) and _plain(row.cell(columns["birth_date"])) not in _HEADINGS["birth_date"].split():
                 rows.append(row)
             if len(rows) > MAX_PATIENTS:
-                raise Refusal(f"{_NAME} has more than {MAX_PATIENTS:,} patients. Split it into several files.")
+                raise Refusal.of("patient_list_too_long", most=MAX_PATIENTS)
     except csv.Error as error:
-        raise Refusal(f"{_NAME} has an unclosed quote near line {start + 1 + reader.line_num}. Correct it.") from error
+        raise Refusal.of("patient_list_open_quote", line=start + 1 + reader.line_num) from error
     return headings, columns, rows
 
 

@@ -40,7 +40,7 @@ class _UploadForm(forms.Form):
 def _described(content: bytes) -> Export:
     export = describe_export(content)
     if export.format == "CSV" and len({trial.test for trial in export.trials()}) > 1:
-        raise Refusal("This CSV mixes forced and slow curves. Export each kind to a file of its own.")
+        raise Refusal.of("csv_mixes_tests")
     return export
 
 

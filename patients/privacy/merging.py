@@ -14,12 +14,12 @@ def merge(duplicate: Patient, kept: Patient) -> None:
     """The kept patient's details stand. The duplicate's record number still finds them."""
     locked = Patient.objects.select_for_update().in_bulk([duplicate.pk, kept.pk])
     if len(locked) != 2:
-        raise Refusal("Choose two different patients who are both still registered.")
+        raise Refusal.of("merge_needs_two")
     duplicate, kept = locked[duplicate.pk], locked[kept.pk]
     if duplicate.simulated != kept.simulated:
-        raise Refusal("A simulated patient cannot be merged with a real one.")
+        raise Refusal.of("merge_simulated")
     if duplicate.sessions.filter(date__lt=kept.birth_date).exists():
-        raise Refusal("The duplicate has a session from before the kept patient's birth. Correct the dates first.")
+        raise Refusal.of("merge_before_birth")
     for patient in (duplicate, kept):
         check_at_rest(patient)
     for relation in pointing_at(Patient):

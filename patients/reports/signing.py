@@ -15,8 +15,6 @@ from patients.models import Session, SignedReport, Staff, Trial
 from patients.reports.documents import session_report
 from patients.reports.summary import Summary
 
-CHANGED = "The session changed while you were reviewing it. Check the results and the interpretation, then sign."
-
 
 def basis_of(summary: Summary) -> str:
     """A digest of the records behind the report. It holds no wording, so an upgrade leaves it as it is."""
@@ -58,11 +56,11 @@ def seen_as(summary: Summary) -> str:
 def sign(summary: Summary, signer: Staff, seen: str, interpretation: str, amendment: str = "") -> SignedReport:
     session = summary.session
     if seen != seen_as(summary):
-        raise Refusal(CHANGED)
+        raise Refusal.of("changed_under_review")
     if any(trial.state == Trial.State.QUEUED and not trial.withdrawn for trial, _ in summary.trials):
-        raise Refusal("A trial is still being analysed. Wait for its result, then sign.")
+        raise Refusal.of("sign_while_analysing")
     if summary.is_out_of_date:
-        raise Refusal("A result is out of date. Open the session's page, let it be brought up to date, then sign.")
+        raise Refusal.of("sign_out_of_date")
     version = len(session.signed_reports.all()) + 1
     signature = Signature(str(signer), format_date(timezone.localtime(), "j F Y, H:i T"), version, amendment)
     pdf = render_pdf(replace(session_report(summary), interpretation=interpretation, signature=signature))
@@ -81,4 +79,4 @@ def sign(summary: Summary, signer: Staff, seen: str, interpretation: str, amendm
                 pdf_sha256=hashlib.sha256(pdf).hexdigest(),
             )
     except IntegrityError as error:  # somebody else signed first
-        raise Refusal(CHANGED) from error
+        raise Refusal.of("changed_under_review") from error

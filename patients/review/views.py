@@ -9,6 +9,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from patients.audit import log
 from patients.models import Comment, Session, Staff
 from patients.reports import signing
@@ -55,7 +56,7 @@ def review(request: HttpRequest, pk: int) -> HttpResponse:
     written = request.POST.dict() if noting else {}
     form = SignForm(summary, None if noting else request.POST or None, written)
     if form.is_bound and form.data.get("seen") != signing.seen_as(summary):
-        form.add_error(None, signing.CHANGED)
+        form.add_error(None, Finding("changed_under_review"))
     elif form.is_valid():
         try:
             signed = signing.sign(summary, Staff.of(request), **form.cleaned_data)

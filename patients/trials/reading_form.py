@@ -90,13 +90,13 @@ def doubts_about(
     upload.seek(0)
     readings = export.trials(test)
     if number and number > len(readings):
-        raise Refusal(f"The file has no manoeuvre {number}: it holds {len(readings)}. Correct the number.")
+        raise Refusal.of("file_lacks_blow", number=number, count=len(readings))
     readings = readings[number - 1 : number] if number else readings
     sittings = [sitting for sitting in export.sittings if any(a is b for a in sitting.trials for b in readings)]
     if len(readings) > 1 and paired and not all(reading.curve for reading in readings):
-        raise Refusal(f"The file holds {len(readings)} manoeuvres, not all with curves. Give this one's number.")
+        raise Refusal.of("which_blow", count=len(readings))
     if len(sittings) > 1 and not paired:
-        raise Refusal(f"The file holds {len(sittings)} tests. Use “Import results” on the patient's history page.")
+        raise Refusal.of("file_holds_tests", count=len(sittings))
     doubts = checks.about_the_subject(export.subject, session.patient) + checks.about_the_values(readings, session)
     if (last := sittings[-1].date) and all(sitting.date != session.date for sitting in sittings):
         day = format_date(last, "j F Y")

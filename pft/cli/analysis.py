@@ -97,7 +97,7 @@ def _named_pairs(arguments: list[str]) -> list[tuple["Test", str, str]]:
     """Typer has no option that both repeats and takes two values, so these are read here."""
     flags, files = arguments[::3], arguments[1::3] + arguments[2::3]
     if not flags or len(arguments) % 3 or set(flags) - {"--fvc", "--svc"} or any(f.startswith("--") for f in files):
-        raise Refusal("Give each pair as --fvc REC SPIRO or --svc REC SPIRO: a recording, then its spirometer's file.")
+        raise Refusal.of("pair_flags")
     return [
         (TestName(arguments[at][2:]).test, arguments[at + 1], arguments[at + 2]) for at in range(0, len(arguments), 3)
     ]
@@ -150,10 +150,7 @@ def measure(
     from breathing.calibration import Calibration, measure_effort, uncalibrated
 
     if calibration is None and pdf:
-        raise Refusal(
-            "A report needs litres, and litres need this patient's calibration. Make one with “pft calibrate”, and "
-            "give it as --calibration."
-        )
+        raise Refusal.of("report_needs_calibration")
     learned = None if calibration is None else Calibration.load(calibration)
     effort = _effort(recording, test.test)
     measurement = measure_effort(effort, learned) if learned else uncalibrated(effort)
