@@ -1,6 +1,7 @@
 import datetime
 import re
 import shutil
+import struct
 
 import pytest
 from hypothesis import settings
@@ -39,6 +40,30 @@ def composed(tmp_path_factory):
     shared.compose([("clinic-a", blow, folder / blow, "--seed", str(seed)) for seed, blow in enumerate(blows)])
     yield [folder / blow for blow in blows]
     shutil.rmtree(folder)
+
+
+@pytest.fixture
+def translate(tmp_path, monkeypatch):
+    """Install a compiled gettext catalogue, given the German for some codes, and ask for that language."""
+    from breathing.findings import SENTENCES, language
+
+    def translate(**german):
+        entries = {"": "Content-Type: text/plain; charset=UTF-8\n"}
+        entries |= {SENTENCES.get(code, code): words for code, words in german.items()}
+        texts = [text.encode() for text in (*entries, *entries.values())]
+        content = struct.pack("<7I", 0x950412DE, 0, len(entries), 28, 28 + 8 * len(entries), 0, 0)
+        start = 28 + 8 * len(texts)
+        for text in texts:
+            content += struct.pack("<2I", len(text), start)
+            start += len(text) + 1
+        (folder := tmp_path / f"locale-{len(list(tmp_path.iterdir()))}" / "de/LC_MESSAGES").mkdir(parents=True)
+        (folder / "findings.mo").write_bytes(content + b"\0".join(texts) + b"\0")
+        monkeypatch.setattr(language, "LOCALE_FOLDER", folder.parents[1])
+        monkeypatch.setenv("LANGUAGE", "de")
+        language.catalogue.cache_clear()
+
+    yield translate
+    language.catalogue.cache_clear()
 
 
 @pytest.fixture

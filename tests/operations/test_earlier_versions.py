@@ -32,6 +32,8 @@ def test_an_earlier_data_folder_and_its_backup_open_whole(clinic, tmp_path):
             reply = nurse.get(page)
             text = pdf_text(reply.content) if page.endswith(".pdf") else reply.text
             assert (reply.status, [phrase for phrase in phrases if phrase not in text]) == (200, []), page
+        assert "it shows the chest in 3 frames over 0.1 s." in nurse.get("/trials/5/").text
+        assert "Not assessed: leak, blocked mouthpiece, zero flow." in nurse.get("/trials/1/").text
         nurse.accepted("/search/", search="example")
         assert "SIM-001" in nurse.get("/search/").text
         assert query(folder, "select simulated_person from patients_patient") == [(1,)]
@@ -39,6 +41,7 @@ def test_an_earlier_data_folder_and_its_backup_open_whole(clinic, tmp_path):
         changes = query(folder, "select username, patient_number from patients_auditentry where action = 'changed'")
         assert changes[-1] == (expected["login"]["username"], 1)
         assert settled(partial(query, folder))[2][0] == "done"
+        assert "Signed" in (signed := nurse.get("/sessions/1/").text) and "changed since" not in signed.lower()
         assert succeed("check", PFT_DATA_DIR=folder)["problems"] == []
 
 

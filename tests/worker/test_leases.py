@@ -67,7 +67,7 @@ def test_a_night_has_a_lane_and_a_time_limit_of_its_own(add, patient):
     for hours, overdue in ((3.9, False), (4.1, True)):
         Job.objects.update(started_at=timezone.now() - timedelta(hours=hours))
         assert leases.fail_overdue("long") == overdue
-    assert Job.objects.get(failure__contains="over 4 hours") == night
+    assert "over 4 hours" in Job.objects.get(pk=night.pk).failure and Job.objects.exclude(failure="").count() == 1
 
 
 def test_each_kind_has_a_task_and_an_unknown_kind_is_not_run_as_another(patient):
