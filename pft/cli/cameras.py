@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import typer
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from pft import startup
 from pft.cli import rigs
 from pft.cli.output import AsJson, print_json, print_warnings, progress
@@ -69,8 +70,8 @@ def record(
             advance(elapsed_s / seconds)
         writer.finish()
     dropped, duration_s = count_dropped(times_s), times_s[-1] - times_s[0] if times_s else 0.0
-    warnings = [f"{dropped} frames were dropped. Close other programs, and use a USB 3 port."] * bool(dropped)
-    warnings += ["This recording is simulated."] * live.simulated
+    warnings = [Finding("frames_dropped", count=dropped)] * bool(dropped)
+    warnings += [Finding("recording_simulated")] * live.simulated
     if as_json:
         return print_json({"frames": len(times_s), "dropped": dropped, "duration_s": duration_s, "warnings": warnings})
     print(f"Recorded {len(times_s)} frames over {duration_s:.1f} s to {out}")
