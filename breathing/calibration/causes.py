@@ -12,7 +12,7 @@ from breathing.spirometry.forced import time_at_share
 from breathing.spirometry.keypoints import Keypoints
 from breathing.traces import Traces
 
-MOST_LEAN_MM = {1: 110.0, 2: 140.0}  # by cameras: a bow of about 13° and 17°
+MOST_LEAN_MM = {1: 85.0, 2: 140.0}  # by cameras. A bow of 8° carries the shoulders up to 7 cm.
 _MOST_RISE_MM = 70.0  # no shrug is so large
 _WARN_GAP_S, _MAX_BLAST_GAP_S, _MAX_GAP_S = 0.12, 0.25, 1.0
 
