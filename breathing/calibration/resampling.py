@@ -72,7 +72,8 @@ def blended_curve(time_s: np.ndarray, true: np.ndarray, quiet: np.ndarray, rippl
     Their difference is posture, which is slow, so it can be smoothed far more than a blast can.
     """
     shown = np.isfinite(true)
-    quiet = quiet * np.polyfit(quiet[shown], true[shown], 1)[0]
+    variance, covariance = np.cov(quiet[shown], true[shown])[0]
+    quiet = quiet * (covariance / variance if variance else 1)
     curve = camera_curve(time_s, quiet)
     difference = camera_curve(time_s, true - quiet, FITTED["ripple"]["difference"] * float(np.ptp(curve.exhaled_l)))
     return Curve.from_volume(curve.time_s, curve.exhaled_l + low_pass(difference.exhaled_l, STEP_S, ripple_hz))

@@ -119,6 +119,16 @@ def test_a_weak_patients_blow_is_measured(tidal_l):
     assert measured.capacity_l == pytest.approx(later.truth().capacity_l, abs=0.1)
 
 
+@pytest.mark.parametrize("typed", [("fvc",), ("fvc", "fev1")])
+def test_typed_values_set_the_scale_and_leave_the_blows_shape_alone(typed):
+    paired, later = (support.simulated(0, "fvc", number) for number in (0, 9))
+    efforts = [find_effort(traces_of(one.recording()), "fvc") for one in (paired, later)]
+    reading = typed_measurement("fvc", {key: paired.truth().measures[key] for key in typed})
+    measured = measure_effort(efforts[1], calibrate([make_pair("", efforts[0], [reading])]).calibration)
+    for key, share in (("fvc", 0.07), ("fev1", 0.07), ("pef", 0.25)):
+        assert measured.measures[key] == pytest.approx(later.truth().measures[key], rel=share)
+
+
 def test_a_reading_that_the_trunks_size_rules_out_does_not_match():
     pair = support.pair()
     assert "this size" in make_pair("", pair.effort, [typed_measurement("fvc", {"fvc": 0.7})]).mismatch

@@ -48,8 +48,9 @@ def equations_of(pair: Pair) -> dict[str, np.ndarray]:
         if ratio := reference.measures.get("fev1_fvc"):
             first_second = np.r_[near(start_s + 1) - full, ratio * reference.capacity_l]
             rows.append(np.sqrt(_TYPED_FEV1_WEIGHT) * (first_second - ratio * capacity))
-        unfolded = np.arange(len(capacity)) != moved_mm.shape[1]  # only a curve shows the folding in
-        return {"capacity": capacity[None] * unfolded, "typed": np.array(rows) * unfolded}
+        # Only a curve shows the corrections. Left free here, they would stand in for the patches and bend the blow.
+        plain = np.r_[np.ones(moved_mm.shape[1]), np.zeros(CORRECTIONS), 1]
+        return {"capacity": capacity[None] * plain, "typed": np.array(rows) * plain}
 
     calm = (time_s < start_s - 0.3) | (time_s > start_s + 1.2)
     at_s = time_s + exact_delay_s(time_s[calm], moved_mm[calm], spirometer, pair.delay_s)
