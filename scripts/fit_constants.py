@@ -1,7 +1,7 @@
 """Refit the constants in breathing/fitted.json on simulated people: python -m scripts.fit_constants CACHE BLOWS
 
-Filming takes about three minutes for each person, so the traces are kept in CACHE. Empty it after any change to the
-simulator or to the reduction of frames. The studies begin at person 320, whom no fit may see.
+Filming takes about forty minutes, so the traces are kept in CACHE. Empty it after any change to the
+simulator or to the reduction of frames. The studies begin at person 340, whom no fit may see.
 """
 
 import argparse
@@ -29,12 +29,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache", type=Path)
     parser.add_argument("blows", type=Path, help="a folder of real forced blows, as for pft study")
-    parser.add_argument("--people", type=int, default=8, choices=range(1, 320), metavar="N")
+    parser.add_argument("--people", type=int, default=32, choices=range(1, 341), metavar="N")
+    parser.add_argument("--keep-curves", action="store_true", help="skip the slow search for what shapes a curve")
     arguments = parser.parse_args()
     blows = read_blows(arguments.blows)
-    fit_smoothing(blows)
+    if not arguments.keep_curves:
+        fit_smoothing(blows)
     visits = [visit for seed in range(arguments.people) for visit in visits_of(seed, blows, arguments.cache)]
-    for fit in (fit_prior, fit_curves, fit_doubts):
+    for fit in (fit_prior, fit_doubts) if arguments.keep_curves else (fit_prior, fit_curves, fit_doubts):
         fit(visits)
         save()
 

@@ -93,7 +93,7 @@ def simulate(
 def study(
     movement: Movement = Movement.still,
     people: Annotated[int, typer.Option(min=1)] = 20,
-    first: Annotated[int, typer.Option(min=0, help="The first person. Those below 320 were used for tuning.")] = 320,
+    first: Annotated[int, typer.Option(min=0, help="The first person. Those below 340 were used for tuning.")] = 340,
     cameras: Cameras = 1,
     blows: Blows = None,
     full_size: Annotated[

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from statistics import fmean
 from typing import NamedTuple
 
@@ -19,9 +20,11 @@ from breathing.simulation.conditions import plans
 from breathing.spirometry import Measurement, measure_curve
 from breathing.traces.builder import TraceBuilder
 from scripts.fitting.curves import search
+from scripts.fitting.prior import fit_prior
 from scripts.fitting.visits import Visit
 
-_MARGIN = 1.2  # the same people set the other constants, and real ones will err more
+_FOLDS = 4
+_MARGIN = 1.1  # real people will err more
 # Each measure's error for a litre of doubt. Few conditions test these, so they are judged and not fitted.
 _PER_LITRE = {
     "fvc": 1.0, "fev1": 0.9, "fev1_fvc": 0.13, "pef": 4.0, "fef25": 3.5, "fef50": 2.5, "fef75": 1.0, "fef25_75": 1.3,
@@ -61,6 +64,16 @@ def answers_of(visits: Sequence[Visit]) -> Iterator[Answer]:
                 yield Answer(visit, check.reference, calibration, camera, units)
 
 
+def cross_validated_answers(visits: Sequence[Visit]) -> list[Answer]:
+    """Each from a prior that was fitted on other people, since it flatters those that it has seen."""
+    answers, fitted = [], deepcopy(FITTED)
+    for fold in range(_FOLDS):
+        fit_prior([one for one in visits if one.seed % _FOLDS != fold])
+        answers += answers_of([one for one in visits if one.seed % _FOLDS == fold])
+    FITTED.update(fitted)
+    return answers
+
+
 def _surprise(answers: Sequence[Answer], key: str, sizes: Sequence[float]) -> float:
     """The negative log likelihood of this measure's errors, if they are normal."""
     total = 0.0
@@ -73,7 +86,7 @@ def _surprise(answers: Sequence[Answer], key: str, sizes: Sequence[float]) -> fl
 
 
 def fit_doubts(visits: Sequence[Visit]) -> None:
-    answers = list(answers_of(visits))
+    answers = cross_validated_answers(visits)
 
     def volumes_surprise(logs: np.ndarray) -> float:
         FITTED["doubts"] = dict(zip(_DOUBTS, np.exp(logs[3:]).tolist(), strict=True))

@@ -29,7 +29,7 @@ _MOVEMENTS = {
     "elbows": 1.5,
 }  # fmt: skip
 _SHARES = {"": 0.3, " with the lean": 0.15, " as seen": 0.3}
-_PULL, _STEPS, _SMALL_ERROR_L = 3e-4, 20, 0.04
+_PULL, _STEPS, _SMALL_ERROR_L = 5e-4, 12, 0.04
 
 
 class Case(NamedTuple):
@@ -55,7 +55,7 @@ class Case(NamedTuple):
 def fit_prior(visits: Sequence[Visit]) -> None:
     guesses = _EQUATIONS | _PARTS
     guesses |= {name + how: size * share for name, size in _MOVEMENTS.items() for how, share in _SHARES.items()}
-    usable = [one for one in visits if len(one.pairs) > 1 and one.condition != "two cameras"]
+    usable = [one for one in visits if len(one.pairs) > 1 and one.condition not in ("two cameras", "bent-double")]
     cases = [case for one in usable if "bad" not in one.condition for case in _cases(one, list(guesses))]
     logs = start = np.log(list(guesses.values()))
     for _ in range(_STEPS):

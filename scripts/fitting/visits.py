@@ -18,9 +18,12 @@ from breathing.traces import Traces, join_walls, traces_of
 
 # Rows that no constant can mend count for less, and those that most patients are in for more.
 _WEIGHTS = {"ideal": 2, "free": 2, "bow": 1.5, "stereo-1m": 1.5, "severe-copd": 0.4, "stereo-1.5m": 0.4}
+# Bodies differ most in how they move, so these rows need many people. The slower rows film only the first few.
+_FOR_EVERYONE, _FIRST_FEW = ("ideal", "arms", "hand-held", "bow", "bent-double", "rib-share"), 8
 
 
 class Visit(NamedTuple):
+    seed: int
     condition: str
     pairs: list[Pair]  # one list for all conditions that share their calibration
     checks: list[Pair]  # later trials, with their true curves
@@ -41,17 +44,17 @@ def visits_of(seed: int, blows: Sequence[RealBlow], cache: Path) -> Iterator[Vis
         return [Pair(role, effort, trial.truth(), delay_s=0.0)]
 
     shared: dict[str, list[Pair]] = {}
-    for name in CONDITIONS:
+    for name in CONDITIONS if seed < _FIRST_FEW else _FOR_EVERYONE:
         *before, unchanged, changed = plans(seed, name, blows)
         if repr(before) not in shared:
             shared[repr(before)] = [p for plan in before for p in paired("paired", plan.simulate("still"), repr(plan))]
         checks = [p for plan in (unchanged, changed) for p in paired(plan.role, plan.simulate("still"), repr(plan))]
-        yield Visit(name, shared[repr(before)], checks)
-    for cameras in (1, 2) if seed % 4 in (0, 3) else (1,):
+        yield Visit(seed, name, shared[repr(before)], checks)
+    for cameras in (1, 2) if seed < _FIRST_FEW and seed % 4 in (0, 3) else (1,):
         trials = study_trials(seed, "free", blows, KINECT_V2, random_rig(seed) if cameras == 2 else None)
         found = [paired(*one, f"{seed}free{cameras}{KINECT_V2}{number}") for number, one in enumerate(trials)]
         pairs, checks = ([pair for one in part for pair in one] for part in (found[:5], found[5:]))
-        yield Visit("free" if cameras == 1 else "two cameras", pairs, checks)
+        yield Visit(seed, "free" if cameras == 1 else "two cameras", pairs, checks)
 
 
 def _filmed(trial: SimulatedTrial, seed: int) -> Traces:
