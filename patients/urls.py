@@ -19,6 +19,7 @@ from patients.staff import views as staff
 from patients.staff.first_account import first_account
 from patients.staff.gate import guarded_sockets
 from patients.staff.sign_on import sign_on
+from patients.stations import urls as stations
 from patients.status import urls as status
 from patients.trials import views as trials
 from patients.trials.progress import ProgressSocket
@@ -94,6 +95,7 @@ urlpatterns = [
     path("patients/<int:pk>/merge/<int:other>/", privacy.merge_patients, name="merge_patients"),
     path("setup/<str:token>/", first_account, name="first_account"),
     *status.urlpatterns,
+    *stations.urlpatterns,
     *capture.urlpatterns,
     *rigs.urlpatterns,
     *monitoring.urlpatterns,
@@ -102,6 +104,7 @@ urlpatterns = [
 socket_urlpatterns = guarded_sockets(
     [
         path("ws/patients/<int:pk>/progress/", ProgressSocket.as_asgi()),
+        *stations.socket_urlpatterns,
         *capture.socket_urlpatterns,
         *monitoring.socket_urlpatterns,
     ]

@@ -114,7 +114,9 @@ def _pair_local_station(camera: str) -> Path:
 
     spool = Spool(settings.DATA_DIR / "station")
     name = "Simulated camera" if camera == "simulated" else "This computer"
-    Station.objects.update_or_create({"name": name, "paired_at": timezone.now()}, token_hash=hash_of(spool.token()))
+    paired = {"name": name, "paired_at": timezone.now()}
+    station = Station.objects.update_or_create(paired, token_hash=hash_of(spool.token()))[0]
+    station.cameras.get_or_create(position=0)  # so that a page that opens before it connects can wait for it
     return spool.folder
 
 

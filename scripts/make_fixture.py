@@ -49,7 +49,7 @@ def add_records(scratch: Path) -> None:
     physician = Staff.objects.create_superuser(**LOGIN)
     TOTPDevice.objects.create(user=Staff.objects.create_user("technician"), name="app")
     Clinic.objects.update_or_create(pk=1, defaults={"name": "Simulated clinic"})
-    Station.objects.create(name="Simulated camera", token_hash="0" * 64, camera="simulated")
+    Station.objects.create(name="Simulated camera", token_hash="0" * 64).cameras.create(kind="simulated")
     store_rig("Simulated room", [find_boards(simulated.photograph(side)) for side in SIDES], THICKNESS_MM, [])
     who = {"record_number": "SIM-001", "family_name": "Exämple", "given_name": "示例", "sex": "M", "simulated": True}
     patient = Patient.objects.create(**who, birth_date=date(1971, 1, 4), simulated_person=1)

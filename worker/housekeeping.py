@@ -10,7 +10,7 @@ from django.core.management import call_command
 from django.db import connection
 from django.db.models.functions import Now
 
-from patients.models import HeldFile, MonitoringSession
+from patients.models import Acquisition, HeldFile, MonitoringSession
 from patients.models.operations import Chore, Worker
 from patients.monitoring.control import settle
 from patients.privacy import clock, retention
@@ -54,5 +54,7 @@ def _drop_leftovers() -> None:
     Worker.objects.filter(seen_at__lt=Now() - _ABANDONED).delete()
     for session in MonitoringSession.objects.filter(state__in=MonitoringSession.LIVE):
         settle(session)  # if it was abandoned, and nobody has looked at it since
+    # A web process that was killed while it set up a rig leaves its photographs behind.
+    Acquisition.objects.filter(purpose=Acquisition.Purpose.PHOTOGRAPH, created_at__lt=Now() - EVERY).delete()
     parts.drop_abandoned()
     scratch.drop_abandoned()

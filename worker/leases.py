@@ -50,7 +50,7 @@ def claimable(lane: str | None = None) -> QuerySet[Job]:
 
 
 def _in_the_chair() -> Exists:
-    return Exists(Job.objects.unfinished().filter(patient=OuterRef("patient"), trial__capture__isnull=False))
+    return Exists(Job.objects.unfinished().filter(patient=OuterRef("patient"), trial__acquisition__isnull=False))
 
 
 def holds_up_a_blow(job: Job) -> bool:

@@ -10,12 +10,12 @@ from django.db import transaction
 from breathing.errors import Refusal
 from breathing.findings import Finding
 from breathing.monitoring import MonitorTraces, analyse, read_input
+from breathing.monitoring.limits import ALWAYS_KEPT_S
+from breathing.monitoring.stretches import between, without_face
 from breathing.report.monitoring_words import length_of
 from patients.models import Job
 from patients.models.monitoring import MonitoringResult, MonitoringSession
 from patients.monitoring.control import NOTHING, keep_file, usable_traces
-from patients.monitoring.following import between, without_face
-from patients.monitoring.limits import ALWAYS_KEPT_S
 from patients.storage import local_path
 from worker.calibrating import calibration_on
 from worker.leases import Report

@@ -14,7 +14,7 @@ from breathing.recordings.rig import SIDES
 from breathing.traces import Traces, front_alone, join_walls, read_traces
 from breathing.traces.joining import is_swapped
 from patients.capture.timing import back_to_front, rig_of
-from patients.models import Capture, Trial
+from patients.models import Acquisition, Stream, Trial
 from patients.storage import DamagedFile, local_path
 
 _WARN_DOUBT_S, _MOST_DOUBT_S = 0.02, 0.1  # the thesis allowed a frame, 0.033 s
@@ -33,8 +33,8 @@ def stored_traces(trial: Trial, progress: Progress = lambda share: None) -> Trac
     return _usable(trial.traces, trial.recording) or _made_again(trial, progress)
 
 
-def _with_two_cameras(trial: Trial) -> Capture | None:
-    return Capture.objects.filter(trial=trial).exclude(rig=None).first()
+def _with_two_cameras(trial: Trial) -> Acquisition | None:
+    return Acquisition.objects.filter(trial=trial).exclude(rig=None).first()
 
 
 def _usable(traces: FieldFile, recording: FieldFile) -> Traces | None:
@@ -52,11 +52,11 @@ def _usable(traces: FieldFile, recording: FieldFile) -> Traces | None:
 
 
 def _made_again(trial: Trial, progress: Progress) -> Traces:
-    capture = _with_two_cameras(trial)
-    return _keep(trial, _captured(trial, capture, progress) if capture else _uploaded(trial, progress))
+    acquisition = _with_two_cameras(trial)
+    return _keep(trial, _captured(trial, acquisition, progress) if acquisition else _uploaded(trial, progress))
 
 
-def _keep(owner: Trial | Capture, traces: Traces) -> Traces:
+def _keep(owner: Trial | Stream, traces: Traces) -> Traces:
     earlier = owner.traces.name
     owner.traces.save("traces.npz", ContentFile(traces.to_bytes()), save=False)
     owner.save(update_fields=["traces"])
@@ -73,38 +73,38 @@ def _uploaded(trial: Trial, progress: Progress) -> Traces:
     return _checked_for_a_move(trial, traces)
 
 
-def _captured(trial: Trial, capture: Capture, progress: Progress) -> Traces:
-    front = _one_side(capture, trial.recording, progress)
-    if not (capture.back.traces or capture.back.recording):
+def _captured(trial: Trial, acquisition: Acquisition, progress: Progress) -> Traces:
+    front, behind = _one_side(acquisition.front, progress), acquisition.back
+    if not (behind.traces or behind.recording):
         late = Finding("back_recording_late")
-        return front_alone(front, late if capture.back.state in Capture.OPEN else capture.back.problem)
+        return front_alone(front, late if behind.state in Stream.OPEN else behind.problem)
     try:
-        back = _one_side(capture.back, capture.back.recording, progress)
+        back = _one_side(behind, progress)
     except DamagedFile:
         raise  # or a trial that was measured with both walls would quietly change
     except Refusal:
-        return front_alone(front, capture.back.problem or Finding("back_not_seen"))
-    timing = back_to_front(capture)
+        return front_alone(front, behind.problem or Finding("back_not_seen"))
+    timing = back_to_front(acquisition)
     if timing is None or timing.doubt_s > _MOST_DOUBT_S:
-        return front_alone(front, capture.back.problem or Finding("back_clock_unmatched"))
-    doubts = [capture.back.problem] if capture.back.problem else []
+        return front_alone(front, behind.problem or Finding("back_clock_unmatched"))
+    doubts = [behind.problem] if behind.problem else []
     if timing.doubt_s > _WARN_DOUBT_S:
         doubts.append(Finding("back_clock_doubtful", doubt_ms=1000 * timing.doubt_s))
     try:
-        joined = join_walls(front, replace(back, warnings=back.warnings + doubts), rig_of(capture))
+        joined = join_walls(front, replace(back, warnings=back.warnings + doubts), rig_of(acquisition))
     except Refusal as refusal:  # the patient has blown, so save what can be saved
         if is_swapped(front, back, Clock(timing.offset_s, timing.drift)):
             raise
         _checked_for_a_move(trial, replace(front, back=back))
-        return front_alone(front, together(capture.back.problem, str(refusal)))
+        return front_alone(front, together(behind.problem, str(refusal)))
     return _checked_for_a_move(trial, joined)
 
 
-def _one_side(capture: Capture, recording: FieldFile, progress: Progress) -> Traces:
-    if traces := _usable(capture.traces, recording):
+def _one_side(stream: Stream, progress: Progress) -> Traces:
+    if traces := _usable(stream.traces, stream.recording):
         return traces
-    with local_path(recording) as path:
-        return _keep(capture, read_traces(path, progress))  # they outlast the frames
+    with local_path(stream.recording) as path:
+        return _keep(stream, read_traces(path, progress))  # they outlast the frames
 
 
 def _checked_for_a_move(trial: Trial, traces: Traces) -> Traces:

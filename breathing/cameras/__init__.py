@@ -39,6 +39,7 @@ class Cue:
     person: int = 0
     trial: int = 0
     start_s: float | None = None  # by the wall clock, so that two cameras act out one breath together
+    quiet: bool = False  # endless quiet breathing, in place of a manoeuvre
 
 
 def is_real(name: str) -> bool:

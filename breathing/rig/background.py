@@ -8,10 +8,6 @@ import numpy as np
 
 from breathing.frames import Intrinsics
 
-MOVED = (
-    "The {side} camera seems to have moved since the rig was set up, or the room has changed. Set the rig up again, "
-    "under Stations."
-)
 _ROWS, _COLUMNS, _SAMPLES = 24, 32, 4  # cells, and samples along a cell's side
 _CLEAR_M = 0.9  # round the middle of the rig, where boards, chairs and patients come and go
 _FARTHEST_M = 5.0

@@ -1,1 +1,1 @@
-"""Live capture: stations, their sockets, and the page that drives them."""
+"""Live capture: the page that drives a camera through a trial, and what becomes of its streams."""

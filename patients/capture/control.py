@@ -1,168 +1,133 @@
-"""Who holds a station, and starting and stopping its captures. The rows are the truth; messages only say to look."""
+"""Who holds a camera, and starting and stopping the acquisition of a trial."""
 
 from datetime import timedelta
 from statistics import median
 from typing import Any
 
-from asgiref.sync import async_to_sync
-from channels.layers import get_channel_layer
 from django.db import transaction
-from django.db.models import Q
 from django.utils import timezone
 
 from breathing.errors import Refusal
+from patients import streams
 from patients.audit import log
-from patients.capture import receiving
-from patients.models import Calibration, Capture, Patient, Session, Station
+from patients.models import Acquisition, Calibration, Camera, Patient, Session, Stream
+from patients.storage.parts import part_path
 from patients.trials.submit import withdraw
 
 HOLD = timedelta(seconds=6)
-_FRESH = timedelta(seconds=5)
-_CUE_S = 1.0  # from Start until two replayed or simulated cameras begin, so that both are ready
 
 
-def station_group(station_id: int) -> str:
-    return f"station-{station_id}"
-
-
-def page_group(station_id: int, session_id: int) -> str:
-    return f"page-{station_id}-{session_id}"
-
-
-def announce(station_id: int) -> None:
-    """Tell the station's socket to read its rows again, once they are committed."""
-    send = async_to_sync(get_channel_layer().group_send)
-    transaction.on_commit(lambda: send(station_group(station_id), {"type": "refresh"}), robust=True)
+def page_group(camera_id: int, session_id: int) -> str:
+    return f"page-{camera_id}-{session_id}"
 
 
 @transaction.atomic
-def hold(station_id: int, session_id: int) -> bool:
-    """Take or renew the station for this session, unless it is serving another."""
-    station = Station.objects.select_for_update().filter(pk=station_id).exclude(paired_at=None).first()
-    if station is None or station.serving() not in (None, session_id):
+def hold(camera_id: int, session_id: int) -> bool:
+    """Take or renew the camera for this session, unless it is serving another, or another purpose."""
+    camera = Camera.objects.select_for_update().filter(pk=camera_id).order_by("pk").first()
+    if not (camera and camera.station.paired_at and camera.is_free_for(session_id)):
         return False
-    if not station.held or station.session_id != session_id:
-        announce(station_id)
-    Station.objects.filter(pk=station_id).update(session_id=session_id, held_until=timezone.now() + HOLD)
+    if not camera.held or camera.session_id != session_id:
+        streams.announce(camera_id)
+    Camera.objects.filter(pk=camera_id).update(session_id=session_id, held_until=timezone.now() + HOLD)
     return True
 
 
 @transaction.atomic
-def take_over(station_id: int, session: Session) -> None:
-    """For when another patient's page was left open somewhere. A capture in progress is never interrupted."""
-    Station.objects.filter(pk=station_id).update(session=None)
-    if not hold(station_id, session.pk):
+def take_over(camera_id: int, session: Session) -> None:
+    """For when another patient's page was left open somewhere. A stream in progress is never interrupted."""
+    Camera.objects.filter(pk=camera_id).update(session=None)
+    if not hold(camera_id, session.pk):
         raise Refusal("The station is recording a trial, or monitoring a patient. Wait for that to end, or stop it.")
-    log.changed("a station's patient", session.patient_id, f"station {station_id}")
+    log.changed("a station's patient", session.patient_id, f"station {streams.locked_camera(camera_id).station_id}")
 
 
-def let_go(station_id: int, session_id: int) -> None:
-    if Station.objects.filter(pk=station_id, session_id=session_id).update(session=None):
-        announce(station_id)
+def let_go(camera_id: int, session_id: int) -> None:
+    if Camera.objects.filter(pk=camera_id, session_id=session_id).update(session=None):
+        streams.announce(camera_id)
 
 
 @transaction.atomic
-def start_capture(station_id: int, session: Session, two_cameras: bool = False, **kind: Any) -> Capture:
+def start_trial(camera_id: int, session: Session, two_cameras: bool = False, **kind: Any) -> Acquisition:
     if not session.is_today:
         raise Refusal("This session is not today's. Start a new session for this patient.")
-    held = hold(station_id, session.pk)
-    station = Station.objects.get(pk=station_id)
-    station.check_online()
-    if station.is_monitoring:
+    camera = streams.locked_camera(camera_id)
+    camera.check_online()
+    running = camera.live_stream()
+    if running and running.acquisition.monitoring_id:
         raise Refusal("The station is monitoring a patient's breathing. Stop that session, or choose another station.")
-    if station.camera == "webcam":
+    if camera.kind == "webcam":
         raise Refusal("This station has a webcam, which can only monitor breathing. Choose one with a depth camera.")
-    if not held:
+    if not hold(camera_id, session.pk):
         raise Refusal("The station is busy with another patient. Close their capture page, or choose another.")
-    if station.problem:
-        raise Refusal(station.problem)
-    announce(station_id)
-    if running := station.live_capture():
-        return running
-    back = station.back_station() if two_cameras else None
-    rig = station.rig if back else None
-    capture = Capture.objects.create(station=station, session=session, camera=station.camera, rig=rig, **kind)
+    if camera.problem:
+        raise Refusal(camera.problem)
+    if running:
+        return running.acquisition
+    back = camera.back_camera() if two_cameras else None
+    rig = camera.rig if back else None
+    acquisition = streams.begin(Acquisition.Purpose.TRIAL, camera, session=session, rig=rig, **kind)
     if back:
-        _start_back(back, capture, kind)
+        _start_back(acquisition, streams.locked_camera(back.pk), session)
     log.changed("a capture's start", session.patient_id)
-    return capture
+    return acquisition
 
 
-def _start_back(station: Station, front: Capture, kind: dict[str, Any]) -> None:
+def _start_back(acquisition: Acquisition, camera: Camera, session: Session) -> None:
     """The front goes ahead whatever is wrong with the back, and the trial says what that was."""
-    status = station.status_for(front.session_id)
-    if status == "ready" and (station.live_capture() or not hold(station.pk, front.session_id)):
-        status = "busy"
-    problem = f"It was {status} when Start was pressed. {station.problem or 'Check its station.'}" * (status != "ready")
-    state = Capture.State.FAILED if problem else Capture.State.RECORDING
-    about = {"camera": station.camera, "state": state, "problem": problem}
-    Capture.objects.create(station=station, session=front.session, front=front, **about, **kind)
-    announce(station.pk)
+    status = camera.status_for(session.pk)
+    if status is Camera.Status.READY and (camera.live_stream() or not hold(camera.pk, session.pk)):
+        status = Camera.Status.BUSY
+    if status is Camera.Status.READY:
+        return streams.add_stream(acquisition, camera, side="back")
+    problem = f"It was {status} when Start was pressed. {camera.problem or 'Check its station.'}"
+    streams.add_stream(acquisition, camera, side="back", state=Stream.State.FAILED, problem=problem)
 
 
 @transaction.atomic
-def stop_capture(capture: Capture) -> None:
-    recording = Capture.objects.filter(pk=capture.pk, state=Capture.State.RECORDING)
-    if recording.update(state=Capture.State.STOPPING) and not capture.front_id:
-        log.changed("a capture's end", capture.session.patient_id)
-    announce(capture.station_id)
-    if capture.rig and not capture.station.online:  # or else the back stops when the front says that it has
-        stop_back(capture)
+def stop_trial(acquisition: Acquisition) -> None:
+    if streams.stop(front := acquisition.front):
+        log.changed("a capture's end", front.session.patient_id)
+    if not front.camera.online:  # or else the back stops when the front says that it has
+        stop_back(acquisition)
 
 
-def stop_back(front: Capture) -> bool:
+def stop_back(acquisition: Acquisition) -> bool:
     """True while the back camera, which is connected, has yet to say how its recording went."""
-    back = Capture.objects.filter(front=front, state__in=Capture.LIVE).first()
-    if back and back.state == Capture.State.RECORDING:
-        stop_capture(back)
-    return bool(back and back.station.online)
+    back = acquisition.streams.filter(side="back", state__in=Stream.LIVE).first()
+    if back and back.state == Stream.State.RECORDING:
+        streams.stop(back)
+    return bool(back and back.camera.online)
 
 
 @transaction.atomic
-def discard_capture(capture: Capture) -> None:
+def discard_trial(acquisition: Acquisition) -> None:
     """Its frames are deleted. One that has just become a trial is withdrawn instead."""
-    capture = Capture.objects.select_for_update().get(pk=capture.pk)
-    if capture.trial:
-        withdraw(capture.trial)
-    elif capture.state != Capture.State.DISCARDED:
-        receiving.discard(capture)
-        log.changed("a capture's discarding", capture.session.patient_id)
-    for station_id in Capture.objects.filter(Q(pk=capture.pk) | Q(front=capture)).values_list("station", flat=True):
-        announce(station_id)
+    acquisition = Acquisition.objects.select_for_update().get(pk=acquisition.pk)
+    if acquisition.trial:
+        withdraw(acquisition.trial)
+    elif (front := acquisition.front).state != Stream.State.DISCARDED:
+        for stream in acquisition.streams.all():
+            discard_stream(stream)
+        log.changed("a capture's discarding", front.session.patient_id)
 
 
-def orders_for(station: Station) -> dict[str, Any]:
-    """All that a station is ever told. It holds nothing of who the patient is."""
-    capture, session_id = station.live_capture(), station.serving()
-    session = Session.objects.filter(pk=session_id or 0).first()
-    return {
-        "type": "orders",
-        "watched": station.held,
-        "seat": _typical(session.patient.calibration(), "seat") if session else None,
-        "side": "back" if station.is_back else "front",
-        "background": station.rig.backgrounds[station.side] if station.rig else None,
-        "capture": capture and {
-            "id": str(capture.pk),
-            "stop": capture.state == Capture.State.STOPPING,
-            "fresh": timezone.now() - capture.created_at < _FRESH,
-            "cue": _cue(capture),
-        },
-    }  # fmt: skip
+def discard_stream(stream: Stream) -> None:
+    stream.state = Stream.State.DISCARDED
+    stream.traces.delete(save=False)
+    stream.recording.delete(save=False)
+    stream.save(update_fields=["state", "traces", "recording"])
+    part_path(stream).unlink(missing_ok=True)
+    streams.announce(stream.camera_id)
 
 
-def _cue(capture: Capture) -> dict[str, Any]:
-    front = capture.front or capture
-    together = {"start_s": front.created_at.timestamp() + _CUE_S} if front.rig_id else {}
-    return {"test": capture.test, **together, **(acted_by(front) if capture.camera == "simulated" else {})}
-
-
-def acted_by(capture: Capture) -> dict[str, int]:
+def acted_by(stream: Stream) -> dict[str, Any]:
     """A patient always has the same simulated body, so that a live trial fits their calibration."""
-    patient = capture.session.patient
-    return {"person": patient.simulated_person or 100 + patient.pk, "trial": capture.pk.int % 10**6}
+    patient = stream.session.patient
+    return {"person": patient.simulated_person or 100 + patient.pk, "trial": stream.acquisition_id.int % 10**6}
 
 
-def _typical(calibration: Calibration | None, part: str) -> dict[str, float] | None:
+def typical(calibration: Calibration | None, part: str) -> dict[str, float] | None:
     """The medians of some figures that the calibration keeps for each pair in use."""
     used = [review[part] for review in calibration.reviews if review["used"]] if calibration else []
     return {name: median(values[name] for values in used) for name in used[0]} if used else None
@@ -171,7 +136,7 @@ def _typical(calibration: Calibration | None, part: str) -> dict[str, float] | N
 def live_scale(patient: Patient) -> dict[str, Any]:
     """The live curves' scale, if they can have one, and what to say of it."""
     calibration = patient.calibration()
-    scale = _typical(calibration, "live")
+    scale = typical(calibration, "live")
     if scale is None:
         return {"note": "Not calibrated: the curves show shape only."}
     if calibration and calibration.learned and calibration.learned.cameras == 2:

@@ -1,4 +1,4 @@
-"""The capture page's socket. While it is open, its session holds the station."""
+"""The capture page's socket. While it is open, its session holds the camera."""
 
 import asyncio
 import time
@@ -6,8 +6,9 @@ from typing import Any
 
 from channels.db import database_sync_to_async
 
+from patients import streams
 from patients.capture import control
-from patients.models import Capture, Session, Station
+from patients.models import Camera, Session, Stream
 from patients.sockets import StaffSocket
 
 _POLL_S = 0.5
@@ -33,7 +34,7 @@ class CaptureSocket(StaffSocket):
             await self.refresh()
 
     async def _ask_for_all_samples(self) -> None:
-        await self.channel_layer.group_send(control.station_group(self._ids[0]), {"type": "resend"})
+        await self.channel_layer.group_send(streams.camera_group(self._ids[0]), {"type": "resend"})
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None, **kwargs: Any) -> None:
         if text_data == "resend":
@@ -49,18 +50,19 @@ class CaptureSocket(StaffSocket):
             await self.send_json(state)
 
     def _read_state(self) -> dict[str, Any]:
-        station_id, session_id = self._ids
-        if time.monotonic() - self._held_s > _RENEW_S and control.hold(station_id, session_id):
+        camera_id, session_id = self._ids
+        if time.monotonic() - self._held_s > _RENEW_S and control.hold(camera_id, session_id):
             self._held_s = time.monotonic()
-        stations = {station.pk: station for station in Station.objects.exclude(paired_at=None)}
-        capture = Capture.objects.filter(station_id=station_id, session_id=session_id).last()
+        cameras = {camera.pk: camera for camera in Camera.objects.paired()}
+        theirs = Stream.objects.filter(camera=camera_id, acquisition__session=session_id).select_related("acquisition")
+        stream = theirs.order_by("acquisition__created_at").last()
         return {
             "type": "state",
-            "statuses": {pk: station.status_for(session_id) for pk, station in stations.items()},
-            "problem": stations[station_id].problem if station_id in stations else "",
-            "capture": capture and {
-                "id": str(capture.pk), "state": capture.state, "test": capture.test, "problem": capture.problem,
-                "dropped": capture.dropped,
+            "statuses": {pk: camera.status_for(session_id) for pk, camera in cameras.items()},
+            "problem": cameras[camera_id].problem if camera_id in cameras else "",
+            "capture": stream and {
+                "id": str(stream.pk), "state": stream.state, "test": stream.acquisition.test,
+                "problem": stream.problem, "dropped": stream.dropped,
             },
         }  # fmt: skip
 

@@ -1,14 +1,14 @@
-"""Put a capture's two cameras on one clock, from what their stations measured."""
+"""Put an acquisition's two cameras on one clock, from what their stations measured."""
 
 from typing import Any
 
 from breathing.rig.clocks import Timing
-from patients.models import Capture
+from patients.models import Acquisition
 
 
-def back_to_front(front: Capture) -> Timing | None:
+def back_to_front(acquisition: Acquisition) -> Timing | None:
     """None if a station was stopped, or could not reach the server, before it had compared its clock."""
-    clocks = [front.back.clock, front.clock]
+    clocks = [acquisition.back.clock, acquisition.front.clock]
     if not all(clocks):
         return None
     timings = [Timing(*clock["camera_to_station"]) for clock in clocks]
@@ -19,8 +19,8 @@ def back_to_front(front: Capture) -> Timing | None:
     return timings[0].then(timings[1].inverse())
 
 
-def rig_of(front: Capture) -> dict[str, Any]:
-    """The rig.json of this capture."""
-    assert front.rig
-    timing = back_to_front(front)
-    return front.rig.stored | ({"clock": {"offset_s": timing.offset_s, "drift": timing.drift}} if timing else {})
+def rig_of(acquisition: Acquisition) -> dict[str, Any]:
+    """The rig.json of this acquisition."""
+    assert acquisition.rig
+    timing = back_to_front(acquisition)
+    return acquisition.rig.stored | ({"clock": {"offset_s": timing.offset_s, "drift": timing.drift}} if timing else {})

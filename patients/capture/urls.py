@@ -2,7 +2,6 @@ from django.urls import path
 
 from patients.capture import views
 from patients.capture.page_socket import CaptureSocket
-from patients.capture.station_sockets import StationSocket, UploadSocket, clock_socket
 
 urlpatterns = [
     path("sessions/<int:pk>/capture/", views.capture, name="capture"),
@@ -11,13 +10,8 @@ urlpatterns = [
     path("captures/<uuid:pk>/stop/", views.end, {"discard": False}, name="stop_capture"),
     path("captures/<uuid:pk>/discard/", views.end, {"discard": True}, name="discard_capture"),
     path("sessions/<int:pk>/readings/simulated/", views.simulated_readings, name="simulated_readings"),
-    path("stations/", views.stations, name="stations"),
-    path("stations/<int:pk>/revoke/", views.revoke, name="revoke_station"),
 ]
 
 socket_urlpatterns = [
     path("ws/sessions/<int:pk>/stations/<int:station>/", CaptureSocket.as_asgi()),
-    path("ws/station/", StationSocket.as_asgi()),
-    path("ws/station/clock/", clock_socket),  # type: ignore[arg-type]
-    path("ws/station/captures/<uuid:pk>/", UploadSocket.as_asgi()),
 ]

@@ -1,20 +1,15 @@
 from uuid import UUID
 
-from django.contrib import messages
 from django.core.files.base import ContentFile
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
-from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from breathing.cameras import Cue, simulated
 from breathing.errors import Refusal
-from patients.audit import log
 from patients.capture import control
-from patients.capture.forms import PairingForm, StartForm
-from patients.models import Capture, Session, Station
-from patients.models.rig import Rig
+from patients.capture.forms import StartForm
+from patients.models import Acquisition, Camera, Session
 from patients.reports.cautions import cautions_for
 from patients.reports.summary import summarise
 from patients.trials.progress import live_context
@@ -24,10 +19,9 @@ from patients.trials.submit import correct_trial
 def capture(request: HttpRequest, pk: int) -> HttpResponse:
     session = get_object_or_404(Session, pk=pk)
     context = live_context(session.patient)
-    with_depth = Station.objects.exclude(paired_at=None).exclude(camera="webcam")
-    stations = [(one, one.status_for(pk)) for one in with_depth if not one.is_back]
-    last = session.captures.filter(front=None).last()
-    station = _chosen(request, stations, last)
+    cameras = [(one, one.status_for(pk)) for one in Camera.objects.paired().exclude(kind="webcam") if not one.is_back]
+    last = session.acquisitions.last()
+    camera = _chosen(request, cameras, last)
     summary, calibration = summarise(session), session.patient.calibration()
     calibrating = last.calibrating if last else not (calibration and calibration.learned)
     initial = {"calibrating": calibrating, "two_cameras": True} | session.next_trial()
@@ -36,9 +30,9 @@ def capture(request: HttpRequest, pk: int) -> HttpResponse:
         "session": session,
         "summary": summary,
         "simulated": summary.simulated,
-        "stations": stations,
-        "station": station,
-        "back": station and station.back_station(),
+        "cameras": cameras,
+        "camera": camera,
+        "back": camera and camera.back_camera(),
         "needs_back": calibration and calibration.learned and calibration.learned.cameras == 2,
         "form": StartForm(initial=initial),
         "scale": control.live_scale(session.patient),
@@ -50,13 +44,15 @@ def capture(request: HttpRequest, pk: int) -> HttpResponse:
     return render(request, "capture/capture.html", context)
 
 
-def _chosen(request: HttpRequest, stations: list[tuple[Station, str]], last: Capture | None) -> Station | None:
+def _chosen(
+    request: HttpRequest, cameras: list[tuple[Camera, Camera.Status]], last: Acquisition | None
+) -> Camera | None:
     """The one asked for, or the one that this session or this browser last used, or else a ready one."""
-    wanted = [request.GET.get("station"), last and str(last.station_id), request.session.get("station")]
+    wanted = [request.GET.get("station"), last and str(last.front.camera_id), request.session.get("station")]
     for pk in wanted:
-        if found := next((station for station, _ in stations if str(station.pk) == pk), None):
+        if found := next((camera for camera, _ in cameras if str(camera.pk) == pk), None):
             return found
-    return min(stations, key=lambda entry: entry[1] != "ready", default=(None,))[0]
+    return min(cameras, key=lambda entry: entry[1] is not Camera.Status.READY, default=(None,))[0]
 
 
 @require_POST
@@ -64,24 +60,25 @@ def start(request: HttpRequest, pk: int, take_over: bool = False) -> HttpRespons
     session, form = get_object_or_404(Session, pk=pk), StartForm(request.POST)
     if not form.is_valid():
         return JsonResponse({"problem": "This station is no longer paired. Reload the page."}, status=409)
-    station = form.cleaned_data.pop("station")
+    camera = form.cleaned_data.pop("station")
     try:
         if take_over:
-            control.take_over(station.pk, session)
+            control.take_over(camera.pk, session)
         else:
-            control.start_capture(station.pk, session, **form.cleaned_data)
+            control.start_trial(camera.pk, session, **form.cleaned_data)
             session.choose(
-                **{name: chosen for name, chosen in form.cleaned_data.items() if station.rig or name != "two_cameras"}
+                **{name: chosen for name, chosen in form.cleaned_data.items() if camera.rig or name != "two_cameras"}
             )
     except Refusal as refusal:
         return JsonResponse({"problem": str(refusal)}, status=409)
-    request.session["station"] = str(station.pk)
+    request.session["station"] = str(camera.pk)
     return JsonResponse({})
 
 
 @require_POST
 def end(request: HttpRequest, pk: UUID, discard: bool) -> HttpResponse:
-    (control.discard_capture if discard else control.stop_capture)(get_object_or_404(Capture, pk=pk))
+    acquisition = get_object_or_404(Acquisition, pk=pk, purpose=Acquisition.Purpose.TRIAL)
+    (control.discard_trial if discard else control.stop_trial)(acquisition)
     return JsonResponse({})
 
 
@@ -89,36 +86,8 @@ def end(request: HttpRequest, pk: UUID, discard: bool) -> HttpResponse:
 def simulated_readings(request: HttpRequest, pk: int) -> HttpResponse:
     """The demo has no spirometer, so its waiting trials get the files that one would have written."""
     session = get_object_or_404(Session, pk=pk)
-    for capture in session.captures.filter(camera="simulated", front=None):
-        if (trial := capture.trial) and trial.awaits_reading:
-            acted = simulated.acted_trial(Cue(trial.test_key, **control.acted_by(capture)))
+    for acquisition in session.acquisitions.all():
+        if (trial := acquisition.trial) and trial.awaits_reading and acquisition.front.camera_kind == "simulated":
+            acted = simulated.acted_trial(Cue(trial.test_key, **control.acted_by(acquisition.front)))
             correct_trial(trial, spirometer_file=ContentFile(acted.spirometer_csv(), "simulated.csv"), typed_values={})
     return redirect(session)
-
-
-def stations(request: HttpRequest) -> HttpResponse:
-    form = PairingForm(request.POST or None)
-    if request.method == "POST" and form.is_valid():
-        name = form.cleaned_data["name"] or form.station.name
-        with transaction.atomic():
-            Station.objects.filter(pk=form.station.pk).update(name=name, paired_at=timezone.now(), code="")
-            log.changed("a station's pairing", detail=f"station {form.station.pk}: paired")
-        control.announce(form.station.pk)
-        messages.success(request, f"{name} is paired.")
-        return redirect("stations")
-    context = {"form": form, "stations": Station.objects.exclude(paired_at=None), "rigs": Rig.objects.current()}
-    return render(request, "capture/stations.html", context)
-
-
-@require_POST
-@transaction.atomic
-def revoke(request: HttpRequest, pk: int) -> HttpResponse:
-    station = get_object_or_404(Station, pk=pk)
-    first = station.first_camera() or station
-    for one in [first, *Station.objects.filter(front_token_hash=first.token_hash)]:
-        Station.objects.filter(pk=one.pk).update(paired_at=None, code="", session=None)
-        control.announce(one.pk)
-        if one.paired_at:
-            log.changed("a station's pairing", detail=f"station {one.pk}: revoked")
-    messages.success(request, f"{first.name} can no longer connect. To use it again, pair it with its new code.")
-    return redirect("stations")

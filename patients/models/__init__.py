@@ -1,5 +1,6 @@
 """Patient → Session → Trial → Result, with the calibrations and the jobs that make them."""
 
+from patients.models.acquisition import Acquisition, Stream
 from patients.models.audit import AuditEntry
 from patients.models.clinic import Clinic
 from patients.models.held_file import HeldFile
@@ -11,14 +12,15 @@ from patients.models.review import Comment, Ruling, SignedReport
 from patients.models.rig import Rig
 from patients.models.staff import Staff
 from patients.models.standing import Standing
-from patients.models.station import Capture, Station
+from patients.models.station import Camera, Station
 from patients.models.stored_file import StoredFile
 from patients.models.trial import Trial
 
 __all__ = [
+    "Acquisition",
     "AuditEntry",
     "Calibration",
-    "Capture",
+    "Camera",
     "Clinic",
     "Comment",
     "HeldFile",
@@ -35,6 +37,7 @@ __all__ = [
     "Standing",
     "Station",
     "StoredFile",
+    "Stream",
     "Trial",
     "ValidationRun",
 ]

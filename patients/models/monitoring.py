@@ -11,9 +11,11 @@ from django.urls import reverse
 from django.utils import timezone
 
 from breathing.monitoring import Monitoring
+from patients.models.acquisition import Stream
 from patients.models.finding_fields import FindingField, JSONWithFindings
 from patients.models.job import Job
 from patients.models.results import Calibration, Unchanging
+from patients.models.station import Camera
 
 _SILENCE = timedelta(seconds=10)
 
@@ -58,7 +60,6 @@ class MonitoringSession(models.Model):
     created_at = models.DateTimeField(auto_now_add=True)
 
     state = models.CharField(max_length=10, choices=State, default=State.ENDED)
-    station = models.ForeignKey("Station", models.PROTECT, null=True, related_name="monitoring_sessions")
     limit_s = models.FloatField(null=True)  # as planned, or until Stop was pressed. Nothing after it is measured.
     channel = models.CharField(max_length=200, blank=True)  # of the socket by which a browser sends its pictures
     heard_at = models.DateTimeField(default=timezone.now)  # from its camera's computer
@@ -77,13 +78,6 @@ class MonitoringSession(models.Model):
 
     class Meta:
         ordering = ["-date", "-pk"]
-        constraints = [
-            models.UniqueConstraint(
-                fields=["station"],
-                condition=models.Q(state__in=["recording", "stopping"]),
-                name="one_live_monitoring_on_a_station",
-            )
-        ]
 
     def __str__(self) -> str:
         return f"Monitoring session {self.pk}"
@@ -95,6 +89,15 @@ class MonitoringSession(models.Model):
         """Write these fields alone, so that the worker, a station and a nurse never undo each other's changes."""
         MonitoringSession.objects.filter(pk=self.pk).update(**values)
         self.refresh_from_db(fields=list(values))
+
+    @property
+    def stream(self) -> Stream | None:
+        """If it is from a station."""
+        return Stream.objects.filter(acquisition__monitoring=self).first()
+
+    @cached_property
+    def camera(self) -> Camera | None:
+        return stream.camera if (stream := self.stream) else None
 
     @property
     def is_live(self) -> bool:

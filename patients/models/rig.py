@@ -18,7 +18,7 @@ class RigQuerySet(models.QuerySet):
 
 
 class Rig(Unchanging):
-    """One set-up. Stations point to the rig that they now belong to, and trials to the one that they were made with."""
+    """One set-up. Cameras point to the rig that they now belong to, and trials to the one that they were made with."""
 
     name = models.CharField(max_length=60)
     supersedes = models.OneToOneField("self", models.PROTECT, null=True, related_name="successor")

@@ -13,14 +13,14 @@ from breathing.traces import Traces
 from patients.models.finding_fields import FindingField, JSONWithFindings
 
 if TYPE_CHECKING:
+    from patients.models.acquisition import Stream
     from patients.models.review import Ruling
-    from patients.models.station import Capture
 
 _KEPT_SUFFIXES = {*(one.suffix for one in FORMATS), ".csv", ".txt", ".xml", ".gdt", ".wsp", ".npz"}
 SPOILS_A_PAIR = {"leak", "zero_flow"}  # the spirometer then did not see the air that the chest moved
 
 
-def stored_name(owner: "Trial | Capture", name: str) -> str:
+def stored_name(owner: "Trial | Stream", name: str) -> str:
     """People name files after patients, so a stored file gets a name that says nothing."""
     suffix = PurePath(name).suffix.lower()
     return f"patient-{owner.session.patient_id}/{uuid.uuid4().hex}{suffix if suffix in _KEPT_SUFFIXES else ''}"

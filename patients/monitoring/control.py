@@ -8,8 +8,9 @@ from django.utils import timezone
 
 from breathing.errors import Refusal
 from breathing.monitoring import MonitorTraces
+from patients import streams
 from patients.audit import log
-from patients.models import Job, Patient, Station
+from patients.models import Acquisition, Camera, Job, Patient
 from patients.models.monitoring import MonitoringSession
 
 State, Source = MonitoringSession.State, MonitoringSession.Source
@@ -42,19 +43,20 @@ def add_upload(patient: Patient, recording: File, **details: Any) -> MonitoringS
 
 
 @transaction.atomic
-def start(patient: Patient, station: Station | None = None, **details: Any) -> MonitoringSession:
-    """From a station's camera, or with no station from the browser's."""
-    if station:
-        station = Station.objects.select_for_update().get(pk=station.pk)
-    session = MonitoringSession(patient=patient, station=station, state=State.RECORDING, **details)
+def start(patient: Patient, camera: Camera | None = None, **details: Any) -> MonitoringSession:
+    """From a station's camera, or with none from the browser's."""
+    camera = camera and streams.locked_camera(camera.pk)
+    session = MonitoringSession(patient=patient, state=State.RECORDING, **details)
     if earlier := _sent_before(patient, session.submission):
         return earlier
-    if station:
-        _check_free(station)
-    session.source, session.started_at = Source.STATION if station else Source.BROWSER, timezone.now()
-    session.kind = session.Kind.DEPTH if station and station.camera != "webcam" else session.Kind.VIDEO
-    session.simulated = bool(station and station.camera == "simulated")
-    _add(session, "monitoring by a station" if station else "monitoring by the browser's camera")
+    if camera:
+        _check_free(camera)
+    session.source, session.started_at = Source.STATION if camera else Source.BROWSER, timezone.now()
+    session.kind = session.Kind.DEPTH if camera and camera.kind != "webcam" else session.Kind.VIDEO
+    session.simulated = bool(camera and camera.kind == "simulated")
+    _add(session, "monitoring by a station" if camera else "monitoring by the browser's camera")
+    if camera:
+        streams.begin(Acquisition.Purpose.MONITORING, camera, monitoring=session, created_at=session.started_at)
     return session
 
 
@@ -72,26 +74,28 @@ def _add(session: MonitoringSession, what: str) -> None:
     Patient.objects.filter(pk=session.patient_id).update(active_at=timezone.now())
 
 
-def _check_free(station: Station) -> None:
-    station.check_online()
-    if station.is_monitoring:
+def _check_free(camera: Camera) -> None:
+    camera.check_online()
+    if (stream := camera.live_stream()) and stream.acquisition.monitoring_id:
         raise Refusal("The station is already monitoring a patient. Stop that session, or choose another station.")
-    if station.serving() is not None:
+    if not camera.is_free_for():
         raise Refusal("The station is in use for spirometry. Close its capture page, or choose another.")
-    if station.problem:
-        raise Refusal(station.problem)
+    if camera.problem:
+        raise Refusal(camera.problem)
 
 
-def _locked(session: MonitoringSession) -> MonitoringSession:
+def locked(session: MonitoringSession) -> MonitoringSession:
     return MonitoringSession.objects.select_for_update().get(pk=session.pk)
 
 
 @transaction.atomic
 def stop(session: MonitoringSession) -> None:
     """A station that is cut off records on, perhaps with someone else in view, so the moment is noted here."""
-    session = _locked(session)
+    session = locked(session)
     if session.state == State.RECORDING:
         session.set(state=State.STOPPING, limit_s=min(session.limit_s or 0, session.elapsed_s))
+        if stream := session.stream:
+            streams.stop(stream)
         log.changed("the end of monitoring", session.patient_id)
     settle(session)
 
@@ -100,7 +104,7 @@ def stop(session: MonitoringSession) -> None:
 def withdraw(session: MonitoringSession, withdrawn: bool) -> None:
     """Or restore it."""
     stop(session)
-    if withdrawn != _locked(session).withdrawn:
+    if withdrawn != locked(session).withdrawn:
         session.set(withdrawn=withdrawn)
         log.changed("whether a monitoring session counts", session.patient_id, "withdrawn" if withdrawn else "restored")
 
@@ -108,13 +112,13 @@ def withdraw(session: MonitoringSession, withdrawn: bool) -> None:
 @transaction.atomic
 def settle(session: MonitoringSession) -> None:
     """End a session whose camera's computer has gone silent and is no longer waited for."""
-    session = _locked(session)
+    session = locked(session)
     if not session.is_live or session.is_heard:
         return
     silent_s = (timezone.now() - session.heard_at).total_seconds()
     abandoned = session.source == Source.BROWSER and silent_s > _PATIENCE_S
     if abandoned or session.elapsed_s >= (session.limit_s or 0):
-        end(session, _CUT_OFF[Source(session.source)] if session.traces or session.station else "")
+        end(session, _CUT_OFF[Source(session.source)] if session.traces or session.camera else "")
 
 
 def settle_all(patient: Patient) -> None:
@@ -127,7 +131,14 @@ def settle_all(patient: Patient) -> None:
 def end(session: MonitoringSession, problem: str = "") -> None:
     """A station that was cut off ends its session a second time, with fuller traces."""
     session.set(state=State.ENDED, problem=problem[:500], channel="")
+    if stream := session.stream:
+        streams.give_up_on(stream)
     queue(session)
+
+
+def announce(session: MonitoringSession) -> None:
+    if session.camera:
+        streams.announce(session.camera.pk)
 
 
 def keep_file(session: MonitoringSession, field: str, file: File, **only_if: Any) -> bool:
@@ -174,7 +185,7 @@ def measure(session: MonitoringSession, asked: str = "", **reading: Any) -> None
 
 @transaction.atomic
 def queue(session: MonitoringSession, **reading: Any) -> None:
-    session = _locked(session)
+    session = locked(session)
     if reading and all(getattr(session, name) == value for name, value in reading.items()) and session.is_analysing:
         return
     if reading and not (session.source == Source.UPLOAD and session.recording):
@@ -192,6 +203,7 @@ def mark(session: MonitoringSession, point: list[float] | None) -> None:
     if session.is_live:
         with transaction.atomic():
             session.set(point=point)
+            announce(session)
             log.changed(what, session.patient_id)
     elif point != session.point:
         measure(session, what, point=point)

@@ -50,7 +50,7 @@ def cautions_for(result: MonitoringResult) -> list[str]:
 
 def facts_of(result: MonitoringResult) -> dict[str, str]:
     session = result.session
-    source = f"on {session.station}" if session.station else session.get_source_display().lower()
+    source = f"on {session.camera}" if session.camera else session.get_source_display().lower()
     return {
         "Started": _when(result.started_at) if result.started_at else format_date(session.date, "j F Y"),
         "Length": length_of(result.duration_s),

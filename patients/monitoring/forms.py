@@ -15,10 +15,10 @@ from django.utils import timezone
 from breathing.errors import Refusal
 from breathing.monitoring import MAX_DURATION_S, METHODS, open_video
 from breathing.monitoring.inputs import kind_of
+from breathing.monitoring.limits import BROWSER_MOST_S
 from breathing.report.picture import as_jpeg
 from patients.fields import PastDateField
-from patients.models import Patient, Station
-from patients.monitoring.limits import BROWSER_MOST_S
+from patients.models import Camera, Patient
 
 _MINUTES = [1, 2, 5, 10, 30, 60, *range(120, MAX_DURATION_S // 60 + 1, 120)]
 _PICTURE_PX = 960
@@ -75,7 +75,7 @@ class BrowserForm(PointForm, _SessionForm):
 
 class StationForm(_SessionForm):
     station = forms.ModelChoiceField(
-        Station.objects.exclude(paired_at=None),
+        Camera.objects.paired(),
         error_messages=dict.fromkeys(("required", "invalid_choice"), "Choose a station that is paired."),
     )
     limit_s = _length_field(MAX_DURATION_S, 5)
@@ -83,8 +83,9 @@ class StationForm(_SessionForm):
     keep_frames = forms.BooleanField(label="Keep the frames as well", required=False)
 
     def clean(self) -> None:
-        if station := self.cleaned_data.get("station"):
-            self._check_method("video" if station.camera == "webcam" else "depth")
+        if camera := self.cleaned_data.pop("station", None):
+            self.cleaned_data["camera"] = camera
+            self._check_method("video" if camera.kind == "webcam" else "depth")
 
 
 class UploadForm(_SessionForm):

@@ -17,10 +17,10 @@ from PIL import Image
 
 from breathing.errors import Refusal
 from breathing.monitoring import Picture
+from breathing.monitoring.limits import BROWSER_MOST_PIXELS
+from breathing.monitoring.stretches import LiveReducer
 from patients.models.monitoring import MonitoringSession
 from patients.monitoring import control
-from patients.monitoring.following import Follower
-from patients.monitoring.limits import BROWSER_MOST_PIXELS
 from patients.sockets import StaffSocket
 
 _NEWS_S, _CHECKPOINT_S = 0.5, 10
@@ -41,7 +41,10 @@ class WatchSocket(StaffSocket):
         session = MonitoringSession.objects.filter(pk=self.scope["url_route"]["kwargs"]["pk"]).first()
         if session is None:
             raise PermissionError
+        was_watched = session.is_watched
         session.set(watched_at=timezone.now())
+        if not was_watched:
+            control.announce(session)
         if not session.is_heard:
             control.settle(session)
         return {"type": "state", "state": session.state, "elapsed_s": session.elapsed_s, "point": session.point}
@@ -58,21 +61,21 @@ class WatchSocket(StaffSocket):
 class CameraSocket(StaffSocket):
     """Each message is the seconds since Start, as a double, then a JPEG. No picture is stored but the snapshot."""
 
-    _follower: Follower | None = None
+    _reducer: LiveReducer | None = None
     _session: MonitoringSession
     _taken_s = -math.inf
 
     async def connect(self) -> None:
         self._saving = asyncio.Lock()
-        self._follower = await database_sync_to_async(self._claim)()
+        self._reducer = await database_sync_to_async(self._claim)()
         await super().connect()
 
     async def watch(self) -> None:
-        if (follower := self._follower) is None:
+        if (reducer := self._reducer) is None:
             raise PermissionError
         saved_s = time.monotonic()
         while await database_sync_to_async(self._goes_on)():
-            news = {"live": await sync_to_async(follower.news, thread_sensitive=False)()}
+            news = {"live": await sync_to_async(reducer.news, thread_sensitive=False)()}
             await self.channel_layer.group_send(control.news_group(self._session.pk), {"type": "relay", "news": news})
             if time.monotonic() - saved_s > _CHECKPOINT_S:
                 await asyncio.shield(self._save())
@@ -81,7 +84,7 @@ class CameraSocket(StaffSocket):
         await asyncio.shield(self._save(ending=True))
         await self.close()
 
-    def _claim(self) -> Follower | None:
+    def _claim(self) -> LiveReducer | None:
         """A page that lost its connection carries on from the last checkpoint, in whichever web process."""
         mine = MonitoringSession.objects.filter(
             pk=self.scope["url_route"]["kwargs"]["pk"],
@@ -93,9 +96,9 @@ class CameraSocket(StaffSocket):
             return None
         self._session = mine.get()
         try:
-            return Follower(self._session.method, control.usable_traces(self._session))
+            return LiveReducer(self._session.method, control.usable_traces(self._session))
         except Refusal:  # there is no checkpoint yet, or it is lost, and the result will say how much is missing
-            return Follower(self._session.method)
+            return LiveReducer(self._session.method)
 
     def _goes_on(self) -> bool:
         mine = MonitoringSession.objects.filter(pk=self._session.pk, channel=self.channel_name)
@@ -106,14 +109,14 @@ class CameraSocket(StaffSocket):
         return session.state == session.State.RECORDING and session.elapsed_s < (session.limit_s or 0)
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None, **kwargs: Any) -> None:
-        if self._follower and bytes_data:
+        if self._reducer and bytes_data:
             try:
-                await sync_to_async(self._add, thread_sensitive=False)(self._follower, bytes_data)
+                await sync_to_async(self._add, thread_sensitive=False)(self._reducer, bytes_data)
             except Refusal as refusal:
                 await self._save(ending=True, problem=str(refusal))
                 await self.close()
 
-    def _add(self, follower: Follower, message: bytes) -> None:
+    def _add(self, reducer: LiveReducer, message: bytes) -> None:
         try:
             (time_s,) = _TIME.unpack_from(message)
             if not max(0, self._taken_s + _LEAST_STEP_S) <= time_s <= (self._session.limit_s or 0):
@@ -126,7 +129,7 @@ class CameraSocket(StaffSocket):
         except (struct.error, OSError, ValueError, Image.DecompressionBombError) as error:
             raise Refusal("The browser sent a picture that cannot be read. Update it, and start again.") from error
         self._taken_s = time_s
-        follower.add(Picture(time_s, pixels), self._session.point)
+        reducer.add(Picture(time_s, pixels), self._session.point)
 
     async def _save(self, ending: bool = False, problem: str = "") -> None:
         async with self._saving:
@@ -134,15 +137,15 @@ class CameraSocket(StaffSocket):
 
     def _store(self, ending: bool, problem: str) -> None:
         mine = {"channel": self.channel_name}
-        if self._follower and (traces := self._follower.traces()):
+        if self._reducer and (traces := self._reducer.traces()):
             control.keep_file(self._session, "traces", ContentFile(traces.to_bytes()), **mine)
         if ending:
-            self._follower = None
+            self._reducer = None
             with transaction.atomic():
                 if session := MonitoringSession.objects.select_for_update().filter(pk=self._session.pk, **mine).first():
                     control.end(session, problem)
 
     async def disconnect(self, code: int) -> None:
         await super().disconnect(code)
-        if self._follower:
+        if self._reducer:
             await self._save(ending=code == _PAGE_CLOSED)

@@ -2,7 +2,6 @@ from django.urls import path
 
 from patients.monitoring import result_views, views
 from patients.monitoring.page_sockets import CameraSocket, WatchSocket
-from patients.monitoring.station_sockets import FileSocket, OrdersSocket
 
 urlpatterns = [
     path("patients/<int:pk>/monitoring/upload/", views.upload, name="upload_monitoring"),
@@ -23,6 +22,4 @@ urlpatterns = [
 socket_urlpatterns = [
     path("ws/monitoring/<int:pk>/", WatchSocket.as_asgi(), name="watch_monitoring"),
     path("ws/monitoring/<int:pk>/camera/", CameraSocket.as_asgi(), name="monitoring_camera"),
-    path("ws/station/monitoring/", OrdersSocket.as_asgi(), name="station_monitoring_orders"),
-    path("ws/station/monitoring/<uuid:submission>/<slug:field>/", FileSocket.as_asgi(), name="station_monitoring_file"),
 ]

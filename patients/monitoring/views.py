@@ -8,11 +8,11 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from breathing.errors import Refusal
-from patients.models import Patient, Station
+from breathing.monitoring.limits import frame_bytes_per_s
+from patients.models import Camera, Patient
 from patients.models.monitoring import MonitoringSession
 from patients.monitoring import control
 from patients.monitoring.forms import BrowserForm, PointForm, StationForm, UploadForm, methods_for
-from patients.monitoring.limits import frame_bytes_per_s
 
 
 def upload(request: HttpRequest, pk: int) -> HttpResponse:
@@ -51,12 +51,12 @@ def from_station(request: HttpRequest, pk: int) -> HttpResponse:
             return redirect(control.start(patient, operator=request.user, **form.cleaned_data))
         except Refusal as refusal:
             form.add_error("station", str(refusal))
-    paired = [one for one in Station.objects.exclude(paired_at=None) if not one.is_back]
-    stations = [(one, one.status_for(), frame_bytes_per_s(one.camera)) for one in paired]
-    ready = [str(one.pk) for one, status, _ in stations if status == "ready"]
+    paired = [one for one in Camera.objects.paired() if not one.is_back]
+    cameras = [(one, one.status_for(), frame_bytes_per_s(one.kind)) for one in paired]
+    ready = [str(one.pk) for one, status, _ in cameras if status is Camera.Status.READY]
     # Of several, none is chosen for the nurse: the wrong one would film another patient.
-    chosen = form["station"].value() or (ready[0] if len(stations) == len(ready) == 1 else None)
-    context = {"patient": patient, "form": form, "stations": stations, "chosen": chosen}
+    chosen = form["station"].value() or (ready[0] if len(cameras) == len(ready) == 1 else None)
+    context = {"patient": patient, "form": form, "cameras": cameras, "chosen": chosen}
     return render(request, "monitoring/station.html", context)
 
 

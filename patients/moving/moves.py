@@ -9,7 +9,7 @@ from django.db.models import Q
 from breathing.errors import Refusal
 from patients import lineage
 from patients.audit import log
-from patients.models import Capture, Job, MonitoringResult, MonitoringSession, Patient, Result, Session, Standing, Trial
+from patients.models import Job, MonitoringResult, MonitoringSession, Patient, Result, Session, Standing, Stream, Trial
 from patients.monitoring import control
 from patients.storage.ownership import claim_files
 from patients.trials import submit
@@ -20,11 +20,11 @@ _WAIT = "Wait until that is over, then move it."
 @transaction.atomic
 def move_session(session: Session, to: Session) -> None:
     """A session that was signed stays behind, empty, with its PDFs."""
-    if session.captures.filter(state__in=Capture.OPEN).exists():
+    if session.acquisitions.filter(streams__state__in=Stream.OPEN).exists():
         raise Refusal(f"A capture of this session is being recorded or sent. {_WAIT}")
     to.comments = "\n".join(dict.fromkeys(filter(None, [to.comments, session.comments])))
     move_trials(session, list(session.trials.all()), to, "a session's move")
-    session.captures.update(session=to)
+    session.acquisitions.update(session=to)
     claim_files(to.patient)
     session.discussion.update(session=to)
     if session.signed_reports.exists():
@@ -37,12 +37,12 @@ def move_session(session: Session, to: Session) -> None:
 @transaction.atomic
 def move_trials(session: Session, trials: list[Trial], to: Session, what: str = "a trial's move") -> None:
     old, new = session.patient, to.patient
-    captures = Capture.objects.filter(Q(trial__in=trials) | Q(front__trial__in=trials))
+    acquisitions = session.acquisitions.filter(trial__in=trials)
     Patient.objects.select_for_update().order_by("pk").in_bulk([old.pk, new.pk])  # no job is added meanwhile
-    if old.jobs.unfinished().exists() or captures.filter(state__in=Capture.OPEN).exists():
+    if old.jobs.unfinished().exists() or acquisitions.filter(streams__state__in=Stream.OPEN).exists():
         raise Refusal(f"This patient's records are being sent or analysed. {_WAIT}")
     to.save()
-    captures.update(session=to)
+    acquisitions.update(session=to)
     Job.objects.filter(trial__in=trials).update(patient=new)
     for trial in trials:
         trial.session, trial.retired_on, trial.repeat_of = to, None, None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from django.db import models
 
 from breathing.errors import Refusal
-from patients.models import Capture, Job, MonitoringSession, Patient
+from patients.models import Job, MonitoringSession, Patient, Stream
 
 Holdings = dict[type[models.Model], set]
 _AT_A_TIME = 500
@@ -43,9 +43,9 @@ def rows_of(model: type[models.Model], keys: set, field: str = "pk") -> Iterator
 
 def check_at_rest(patient: Patient) -> None:
     """In a transaction. A queued job, or a camera that has fallen silent, moves or goes with the patient's records."""
-    live = Capture.objects.filter(session__patient=patient, state__in=Capture.LIVE)
+    live = Stream.objects.filter(acquisition__session__patient=patient, state__in=Stream.LIVE)
     watched = patient.monitoring_sessions.filter(state__in=MonitoringSession.LIVE)
-    if any(capture.station.online for capture in live) or any(session.is_heard for session in watched):
+    if any(stream.camera.online for stream in live) or any(session.is_heard for session in watched):
         raise Refusal(f"{patient.name} is being recorded now. Stop the recording, then try again.")
     if any(job.state == Job.State.RUNNING for job in patient.jobs.unfinished().select_for_update()):
         raise Refusal(f"{patient.name} is being analysed now. Wait until that is over, then try again.")

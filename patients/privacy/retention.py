@@ -23,6 +23,12 @@ def overdue(days: int) -> list[models.QuerySet]:
     return [column.rows.filter(is_old) for column in ownership.columns() if column.field == "recording"]
 
 
+def count_overdue(days: int) -> int:
+    """Of files, since a trial and its stream name the same one."""
+    first, *rest = (rows.values("recording") for rows in overdue(days))
+    return first.union(*rest).count()
+
+
 def remove_frames(days: int) -> int:
     removed = set()
     for rows in overdue(days):

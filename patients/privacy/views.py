@@ -14,7 +14,7 @@ from breathing.errors import Refusal
 from patients.audit import log
 from patients.downloads import written
 from patients.editing import EditForm
-from patients.models import Capture, Clinic, Patient, SignedReport, Station, Trial
+from patients.models import Clinic, Patient, SignedReport, Station, Stream, Trial
 from patients.privacy import clock, erasure, merging, retention
 from patients.privacy.export import write_patient_export
 from patients.records.search import likely_duplicates
@@ -46,7 +46,7 @@ class _RetentionForm(EditForm, forms.ModelForm):
 
     def clean(self) -> None:
         days = self.cleaned_data.get("retention_days")
-        count = sum(rows.count() for rows in retention.overdue(days)) if days else 0
+        count = retention.count_overdue(days) if days else 0
         if count and not self.cleaned_data["agreed"]:
             self.add_error("agreed", f"This removes {count} stored recordings for good. Tick the box to agree.")
 
@@ -113,7 +113,8 @@ class _ConfirmForm(forms.Form):
 def erase_patient(request: HttpRequest, pk: int) -> HttpResponse:
     patient = get_object_or_404(Patient, pk=pk)
     form = _ConfirmForm(patient, request.POST or None, "Type their record number to confirm")
-    unsent = Station.objects.filter(captures__session__patient=patient, captures__state__in=Capture.OPEN).distinct()
+    theirs = Stream.objects.filter(acquisition__session__patient=patient, state__in=Stream.OPEN)
+    unsent = Station.objects.filter(cameras__streams__in=theirs).distinct()
     if form.is_valid():
         try:
             erasure.erase(patient)

@@ -34,7 +34,7 @@ def new_session(request: HttpRequest, pk: int) -> HttpResponse:
         if form.is_valid():
             same = {name: getattr(session, name) for name in ("date", "height_cm", "weight_kg", "comments")}
             same["equation"] = session.equation or initial["equation"]
-            if sent_before := patient.sessions.filter(trials=None, captures=None, **same).first():
+            if sent_before := patient.sessions.filter(trials=None, acquisitions=None, **same).first():
                 session = sent_before
             else:
                 form.save()

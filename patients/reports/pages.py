@@ -8,7 +8,7 @@ from breathing.report.table import equations_named, row_for
 from breathing.spirometry import Measurement
 from breathing.spirometry.quality import not_assessed_words
 from patients.calibrations.standing import lapses_on
-from patients.models import Capture, Patient, Session, Station, Trial
+from patients.models import Patient, Session, Station, Stream, Trial
 from patients.reports.cautions import cautions_for
 from patients.reports.falls import falls_of
 from patients.reports.history import changes_in, courses_of, history_of
@@ -47,7 +47,7 @@ def session(request: HttpRequest, pk: int) -> HttpResponse:
     context |= {"review": review, "signed": latest_signed(session)}
     context["can_capture"] = session.is_today and Station.any_paired()
     context["testing"] = not summary.has_results or (session.is_today and review != Session.Review.SIGNED)
-    context["unsent"] = session.captures.filter(state__in=Capture.OPEN, trial=None).select_related("station")
+    context["unsent"] = session.acquisitions.filter(streams__side="front", streams__state__in=Stream.OPEN, trial=None)
     return render(request, "records/session.html", context | {"calibration": session.patient.calibration()})
 
 
@@ -55,7 +55,7 @@ def trial(request: HttpRequest, pk: int) -> HttpResponse:
     context = live_context(patient := get_object_or_404(Patient, sessions__trials=pk))
     trial = get_object_or_404(patient.sessions, trials=pk).trials.get(pk=pk)
     context |= context_of(trial)
-    context["captured_today"] = trial.session.is_today and trial.session.captures.exists()
+    context["captured_today"] = trial.session.is_today and trial.session.acquisitions.exists()
     if trial.result:
         # A blow's quality depends on those before it.
         measurement = dict(summarise(trial.session).trials)[trial] or trial.result.measurement()

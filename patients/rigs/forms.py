@@ -8,7 +8,7 @@ from breathing.recordings.rig import SIDES
 from breathing.rig import Photo
 from breathing.rig.registration import MOST_THICKNESS_MM
 from patients.fields import QuantityField
-from patients.models import Station
+from patients.models import Camera
 
 
 class _SeveralFiles(forms.FileInput):
@@ -33,8 +33,8 @@ class PhotoField(forms.Field):
             raise forms.ValidationError(f"{self.label}: {refusal}") from refusal
 
 
-def _station_field(label: str) -> forms.ModelChoiceField:
-    paired = Station.objects.exclude(paired_at=None).exclude(camera="webcam")
+def _camera_field(label: str) -> forms.ModelChoiceField:
+    paired = Camera.objects.paired().exclude(kind="webcam")
     return forms.ModelChoiceField(paired, label=label, required=False, empty_label="No station")
 
 
@@ -46,8 +46,8 @@ class RigForm(forms.Form):
         error_messages={"required": "Enter a name for the rig."},
     )
     thickness_mm = QuantityField("Thickness of one board", "mm", 0, MOST_THICKNESS_MM, help_text="With both sheets on.")
-    front_station = _station_field("Front camera")
-    back_station = _station_field("Back camera")
+    front_station = _camera_field("Front camera")
+    back_station = _camera_field("Back camera")
     front_photo = PhotoField(label="Front camera's files", required=False)
     back_photo = PhotoField(label="Back camera's files", required=False)
 

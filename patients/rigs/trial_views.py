@@ -14,7 +14,7 @@ from django.shortcuts import get_object_or_404
 from breathing.recordings import native
 from breathing.traces import trunk_motion
 from patients.capture.timing import rig_of
-from patients.models import Capture, Trial
+from patients.models import Stream, Trial
 
 _MOST_FRAMES = 400
 _CHUNK_BYTES = 1 << 20
@@ -40,12 +40,11 @@ def _as_lists(points_m: np.ndarray) -> list:
 
 def both_recordings(request: HttpRequest, pk: int) -> StreamingHttpResponse:
     """A live capture in the two-camera layout, which `pft measure` and the upload form read."""
-    back = get_object_or_404(Capture.objects.exclude(recording=""), front__trial=pk)
-    assert back.front and back.front.trial
-    if not back.front.trial.recording:
+    back = get_object_or_404(Stream.objects.exclude(recording=""), side="back", acquisition__trial=pk)
+    if not (front := back.acquisition.front).recording:
         raise Http404
     # Opened before the response starts, while a damaged file can still be explained.
-    pieces = _zipped({"front": back.front.trial.recording.open(), "back": back.recording.open()}, rig_of(back.front))
+    pieces = _zipped({"front": front.recording.open(), "back": back.recording.open()}, rig_of(back.acquisition))
 
     async def chunks() -> AsyncIterator[bytes]:  # under ASGI, a plain iterator would be read whole into memory
         while (piece := await sync_to_async(lambda: next(pieces, None))()) is not None:

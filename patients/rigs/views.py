@@ -13,7 +13,7 @@ from breathing.report.chessboards import chessboards_pdf
 from breathing.report.rig_picture import rig_picture
 from breathing.rig import find_boards
 from breathing.rig.registration import MOST_RESIDUAL_MM
-from patients.models import Station
+from patients.models import Camera
 from patients.models.rig import Rig
 from patients.rigs import setting_up
 from patients.rigs.forms import RigForm
@@ -43,12 +43,12 @@ def _suggested(request: HttpRequest) -> dict[str, Any]:
     """The rig that is being set up again, or else a station that has two cameras."""
     again = request.GET.get("again", "")
     if rig := Rig.objects.filter(pk=int(again) if again.isdecimal() and len(again) < 10 else 0).first():
-        stations = {f"{station.side}_station": station for station in rig.stations.all()}
-        return {"name": rig.name, "thickness_mm": rig.thickness_mm, **stations}
-    for back in Station.objects.exclude(paired_at=None).exclude(front_token_hash=""):
-        if front := back.first_camera():
-            thickness_mm = BOARD_THICKNESS_MM if back.camera == "simulated" else None
-            return {"name": front.name, "thickness_mm": thickness_mm, "front_station": front, "back_station": back}
+        cameras = {f"{camera.side}_station": camera for camera in rig.cameras.all()}
+        return {"name": rig.name, "thickness_mm": rig.thickness_mm, **cameras}
+    for back in Camera.objects.paired().filter(position=1):
+        if front := back.station.cameras.filter(position=0).first():
+            thickness_mm = BOARD_THICKNESS_MM if back.kind == "simulated" else None
+            return {"name": str(front), "thickness_mm": thickness_mm, "front_station": front, "back_station": back}
     return {}
 
 

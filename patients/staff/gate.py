@@ -14,7 +14,7 @@ from django.urls import URLPattern, path
 
 from breathing.errors import Refusal
 from patients.audit import log
-from patients.models import Capture, HeldFile, MonitoringSession, Patient, Session, Staff, Trial
+from patients.models import Acquisition, HeldFile, MonitoringSession, Patient, Session, Staff, Trial
 from patients.staff import idle
 from patients.staff.routes import ANYBODY, Rule, page_rule, socket_rule
 
@@ -24,7 +24,7 @@ _OWNERS: dict[str, tuple[Any, str]] = {  # by the start of an address: the model
     "patients": (Patient, "pk"),
     "sessions": (Session, "patient"),
     "trials": (Trial, "session__patient"),
-    "captures": (Capture, "session__patient"),
+    "captures": (Acquisition, "session__patient"),
     "monitoring": (MonitoringSession, "patient"),
     "imports": (HeldFile, "patient"),
 }

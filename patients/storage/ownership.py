@@ -9,7 +9,7 @@ from django.core.files.storage import default_storage
 from django.db import models, transaction
 from django.utils import timezone
 
-from patients.models import Patient, StoredFile
+from patients.models import Patient, StoredFile, Stream, Trial
 
 _AT_A_TIME = 500
 _TO_BE_NAMED = timedelta(days=1)  # a file is stored just before its record is
@@ -22,6 +22,8 @@ class Column(NamedTuple):
     @property
     def owner(self) -> str:
         """The way from a record to its patient."""
+        if self.model is Stream:
+            return "acquisition__session__patient"
         return "patient" if hasattr(self.model, "patient") else "session__patient"
 
     @property
@@ -36,8 +38,8 @@ class Reference(NamedTuple):
 
 
 def columns() -> list[Column]:
-    """Every one that names stored files."""
-    found = apps.get_app_config("patients").get_models()
+    """Every one that names stored files. A trial's come last, to have the last word on a file that a stream shares."""
+    found = sorted(apps.get_app_config("patients").get_models(), key=lambda model: model is Trial)
     return [Column(one, f.name) for one in found for f in one._meta.fields if isinstance(f, models.FileField)]
 
 

@@ -88,5 +88,5 @@ def add_readings(request: HttpRequest, pk: int) -> HttpResponse:
                 correct_trial(row.target, **row.cleaned_data)
         return redirect(session)
     context = {"patient": session.patient, "session": session, "form": form, "rows": rows}
-    context["simulated_spirometer"] = session.captures.filter(camera="simulated").exists()
+    context["simulated_spirometer"] = session.acquisitions.filter(streams__camera_kind="simulated").exists()
     return render(request, "trials/readings.html", context | {"row_errors": any(row.errors for row in rows)})

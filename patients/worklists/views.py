@@ -32,7 +32,7 @@ def _overview() -> dict[str, object]:
         rows = list(listed.rows()[: _ON_THE_HOME_PAGE + 1])
         more = len(rows) > _ON_THE_HOME_PAGE
         lists.append({"kind": kind, "list": listed, "rows": rows[:_ON_THE_HOME_PAGE], "more": more})
-    running = MonitoringSession.objects.filter(state__in=MonitoringSession.LIVE).select_related("patient", "station")
+    running = MonitoringSession.objects.filter(state__in=MonitoringSession.LIVE).select_related("patient")
     return {"worklists": lists, "catching_up": not complete, "monitored_now": running}
 
 

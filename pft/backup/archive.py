@@ -20,7 +20,7 @@ from pft.startup import SECRET_KEY_NAME
 
 VERSION = 1
 MANIFEST, TABLES, FILES, SECRETS = "manifest.json", "tables/", "files/", "secrets/"
-SECRET_NAMES = (SECRET_KEY_NAME, "station/token", "station/back/token")
+SECRET_NAMES = (SECRET_KEY_NAME, "station/token", "station/back/token")  # the last is of version 0.1.0
 _LABEL, _DIGITS = b"Depth PFT backup, SHA-256 ", 64
 UNSEALED = _LABEL + b"0" * _DIGITS
 _PART = r"\w[\w.-]*"  # so never "..", a drive or a backslash

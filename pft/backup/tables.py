@@ -58,7 +58,7 @@ def _fields(model: Model) -> dict[str, models.Field]:
 def stored_files(tables: dict[str, Model]) -> list[Stored]:
     """Every one that a record names, which is all that release 0.1.0 knew, and every other whole one in their table."""
     found: dict[str, Stored] = {}
-    for model in tables.values():
+    for _, model in sorted(tables.items()):  # a file that a stream and its trial share is then known by the trial
         for field in model._meta.local_concrete_fields:
             if isinstance(field, models.FileField):
                 found |= {one.name: one for one in _named(rows_of(model), field.name)}

@@ -31,7 +31,7 @@ from pft import startup
 from pft.benchmark.figures import row
 
 if TYPE_CHECKING:
-    from patients.models import Capture, Session
+    from patients.models import Acquisition, Session
 
 _RIG = random_rig(0)
 _LENSES = (KINECT_V2, Lens(848, 480, 425.0))
@@ -106,7 +106,7 @@ def _prepare(lens: Lens, cameras: int, folder: Path) -> tuple[list[Path], "Sessi
 def _measure(lens: Lens, replays: list[Path], session: "Session") -> list[dict[str, Any]]:
     from django.test import Client
 
-    from patients.models import Capture, Job, Staff
+    from patients.models import Job, Staff, Stream
 
     size = session.patient.record_number
     (client := Client()).force_login(Staff.objects.get_or_create(username="benchmark")[0])
@@ -118,8 +118,8 @@ def _measure(lens: Lens, replays: list[Path], session: "Session") -> list[dict[s
             _set_up_rig(lens)
         page_url, cookie = f"{url}/sessions/{session.pk}/capture/", client.cookies["sessionid"].value
         timing, growth = pool.submit(_capture, page_url, cookie, server_id).result()
-    captures = Capture.objects.filter(session=session)
-    frames, overruns = (sum(getattr(one, count) or 0 for one in captures) for count in ("frames", "overruns"))
+    streams = Stream.objects.filter(acquisition__session=session)
+    frames, overruns = (sum(getattr(one, count) or 0 for one in streams) for count in ("frames", "overruns"))
     rows = [
         row(f"{size}: frames dropped by us, of {frames}", overruns, "frames", 0),
         row(f"{size}: frame to curve, 95th percentile", 1000 * float(np.percentile(timing["delays"], 95)), "ms", 150),
@@ -128,29 +128,30 @@ def _measure(lens: Lens, replays: list[Path], session: "Session") -> list[dict[s
         row(f"{size}: memory late in the capture against early", growth, "x", 1.1),
     ]
     if len(replays) == 2:
-        rows.append(row(f"{size}: error between the cameras' clocks", _clock_error_ms(captures[0]), "ms", 33))
+        error_ms = _clock_error_ms(session.acquisitions.get())
+        rows.append(row(f"{size}: error between the cameras' clocks", error_ms, "ms", 33))
     return rows
 
 
 def _set_up_rig(lens: Lens) -> None:
-    from patients.models import Station
+    from patients.models import Camera
     from patients.rigs.setting_up import store_rig
 
     views = [find_boards(photograph_set_up(_RIG, side, lens, np.random.default_rng(0))) for side in SIDES]
     for _ in range(600):
-        stations = list(Station.objects.order_by("front_token_hash"))
-        if [station.status_for() for station in stations] == ["ready", "ready"]:
-            store_rig("Benchmark", views, THICKNESS_MM, stations)
+        cameras = list(Camera.objects.all())
+        if [camera.status_for() for camera in cameras] == [Camera.Status.READY] * 2:
+            store_rig("Benchmark", views, THICKNESS_MM, cameras)
             return
         time.sleep(0.1)
     raise Refusal("The benchmark's two cameras did not become ready. Close other programs, and run it again.")
 
 
-def _clock_error_ms(front: "Capture") -> float:
+def _clock_error_ms(acquisition: "Acquisition") -> float:
     """The two replays are truly on one clock, so any offset that was found is an error."""
     from patients.capture.timing import back_to_front
 
-    timing, traces = back_to_front(front), front.trial and front.trial.load_traces()
+    timing, traces = back_to_front(acquisition), acquisition.trial and acquisition.trial.load_traces()
     if not (timing and traces and traces.back):
         raise Refusal(f"The benchmark's back camera was not used. {' '.join(traces.warnings) if traces else ''}")
     return 1000 * max(abs(timing.offset_s + timing.drift * time_s) for time_s in (0, traces.time_s[-1]))

@@ -19,7 +19,7 @@ from pft.benchmark.figures import Row, row
 from pft.web import claim_port
 
 if TYPE_CHECKING:
-    from patients.models import Session, Station
+    from patients.models import Camera, Session
 
 _STAFF, _STATIONS, _QUEUED = 20, 2, 100
 _READING_S = (1, 5)  # between one page and the next
@@ -28,21 +28,21 @@ _READING_S = (1, 5)  # between one page and the next
 def run() -> list[Row]:
     with clinic.place() as variables, ExitStack() as stack:
         clinic.open_clinic(variables)
-        from patients.models import Capture, Job, Trial
+        from patients.models import Job, Stream, Trial
 
         replay, pair = clinic.stored_pair()
         url = f"http://127.0.0.1:{(port := claim_port('127.0.0.1', 0))}"
         stack.enter_context(running("serve", "--port", port, "--camera", "none"))
-        stations = [_start_station(stack, url, replay, number) for number in range(_STATIONS)]
+        cameras = [_start_station(stack, url, replay, number) for number in range(_STATIONS)]
         clients = [StaffClient(url, sessionid=clinic.login_cookie(f"staff-{n}")) for n in range(_STAFF + _STATIONS)]
-        wait_for("the stations", lambda: all(_is_ready(station) for station in stations))
+        wait_for("the stations", lambda: all(_is_ready(camera) for camera in cameras))
         clinic.queue_up(1, pair)
         wait_for("a first result", lambda: not Job.objects.unfinished().exists())
         trial = Trial.objects.get()
         pages = ["/", "/search/", *(one.get_absolute_url() for one in (trial, trial.session, trial.session.patient))]
         for client in clients[:_STAFF]:  # as a page about a patient does
             stack.enter_context(client.socket(f"/ws/patients/{trial.session.patient_id}/progress/"))
-        sessions = [clinic.new_session() for _ in stations]
+        sessions = [clinic.new_session() for _ in cameras]
         clinic.queue_up(_QUEUED, pair)
 
         began_s, used_s = time.monotonic(), clinic.processor_s("web")
@@ -50,20 +50,20 @@ def run() -> list[Row]:
         with ThreadPoolExecutor(len(clients)) as pool:
             try:
                 tasks = [pool.submit(_browse, client, pages, done, timings_s, errors) for client in clients[:_STAFF]]
-                for seat in zip(clients[_STAFF:], sessions, stations, strict=True):
+                for seat in zip(clients[_STAFF:], sessions, cameras, strict=True):
                     tasks.append(pool.submit(_capture, *seat, done))
-                ended = Capture.objects.filter(state="stored").exclude(trial__state=Trial.State.QUEUED)
+                ended = Stream.objects.filter(state="stored").exclude(acquisition__trial__state=Trial.State.QUEUED)
                 wait_for("the captures", lambda: ended.count() == _STATIONS or any(task.done() for task in tasks))
             finally:
                 done.set()
             for task in tasks:
                 task.result()
         web_cores = (clinic.processor_s("web") - used_s) / (time.monotonic() - began_s)
-        captures = list(Capture.objects.all())
-        jobs = Job.objects.filter(trial__capture__in=captures)
+        streams = list(Stream.objects.all())
+        jobs = Job.objects.filter(trial__acquisition__isnull=False)
         waits = [job.started_at - job.created_at for job in jobs if job.started_at]
         # The replayed recording has gaps of its own, which `dropped` would count.
-        frames, overruns = (sum(getattr(one, count) or 0 for one in captures) for count in ("frames", "overruns"))
+        frames, overruns = (sum(getattr(one, count) or 0 for one in streams) for count in ("frames", "overruns"))
         return [
             row(f"{_STAFF} staff: errors in {len(timings_s)} pages", len(errors), "errors", most=0),
             row(f"Frames dropped by us, of {frames}", overruns, "frames", most=0),
@@ -74,7 +74,7 @@ def run() -> list[Row]:
         ]
 
 
-def _start_station(stack: ExitStack, url: str, replay: Path, number: int) -> "Station":
+def _start_station(stack: ExitStack, url: str, replay: Path, number: int) -> "Camera":
     from django.utils import timezone
 
     from patients.models.station import Station, hash_of
@@ -82,13 +82,14 @@ def _start_station(stack: ExitStack, url: str, replay: Path, number: int) -> "St
 
     spool = Spool(replay.with_name(f"station-{number}"))
     station = Station.objects.create(name=f"Room {number}", token_hash=hash_of(spool.token()), paired_at=timezone.now())
+    camera = station.cameras.create()
     stack.enter_context(running("station", url, "--camera", f"replay:{replay}", "--folder", spool.folder))
-    return station
+    return camera
 
 
-def _is_ready(station: "Station") -> bool:
-    station.refresh_from_db()
-    return station.status_for() == "ready"
+def _is_ready(camera: "Camera") -> bool:
+    camera.refresh_from_db()
+    return camera.status_for() is camera.Status.READY
 
 
 def _browse(
@@ -107,14 +108,14 @@ def _browse(
         timings_s.append(time.perf_counter() - began_s)
 
 
-def _capture(client: StaffClient, session: "Session", station: "Station", done: threading.Event) -> None:
+def _capture(client: StaffClient, session: "Session", camera: "Camera", done: threading.Event) -> None:
     """As the capture page does: hold its two sockets open, and press Start once there is a picture."""
     with (
-        client.socket(f"/ws/sessions/{session.pk}/stations/{station.pk}/") as page,
+        client.socket(f"/ws/sessions/{session.pk}/stations/{camera.pk}/") as page,
         client.socket(f"/ws/patients/{session.patient_id}/progress/"),
     ):
         wait_for("a picture", lambda: isinstance(page.recv(60), bytes))
-        form = {"station": station.pk, "test": "fvc", "stage": "pre"}
+        form = {"station": camera.pk, "test": "fvc", "stage": "pre"}
         wait_for("Start", lambda: client.post(f"/sessions/{session.pk}/capture/start/", None, **form).status == 200, 60)
         while not done.is_set():
             with suppress(TimeoutError):

@@ -53,7 +53,7 @@ def record(
 ) -> None:
     """Record from a camera, with no server. Ctrl-C ends it early and keeps the frames."""
     from worker.station.source import open_source
-    from worker.station.take import count_dropped
+    from worker.station.trial import count_dropped
 
     if out.exists():
         raise Refusal(f"{out} already exists. Choose a new name.")

@@ -166,7 +166,8 @@ def test_killing_the_station_the_server_and_the_worker_loses_no_frame(page, clin
             clinic.start_server(clinic.server.url.rpartition(":")[2])
         stored = frames_of(clinic.stored_recording(trial))
         assert stored == frames_of(clinic.replay)[: len(stored)]
-        assert query(clinic.server.folder, f"select frames from patients_capture where trial_id = {trial}") == [
-            (len(stored),)
-        ]
+        assert query(
+            clinic.server.folder,
+            f"select frames from patients_stream join patients_acquisition using (id) where trial_id = {trial}",
+        ) == [(len(stored),)]
         expect(page.get_by_role("row", name=f"Trial {trial}")).to_contain_text("Needs its spirometer reading")

@@ -78,7 +78,7 @@ def test_known_rates_are_measured_live_while_the_server_restarts(page, empty_cli
         page.keyboard.press("0")
         expect(page.locator("#zoom [aria-current]")).to_have_text("Whole session")
 
-        wait_until(lambda: not list((tmp_path / "station" / "monitoring").iterdir()))
+        wait_until(lambda: not list((tmp_path / "station").glob("*-*")))
         ((name,),) = query(empty_clinic, "select recording from patients_monitoringsession where source = 'station'")
         with open_recording(empty_clinic / "files" / name) as recording:
             assert len(list(recording.frames)) > 20 * 5

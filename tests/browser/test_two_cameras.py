@@ -85,5 +85,5 @@ def test_from_the_chessboards_to_the_trunk(page, empty_clinic, tmp_path):
         canvas.press("Space")
         expect(caption).not_to_contain_text("0.0 s")
         assert len({before, turned, canvas.evaluate(PIXELS)}) == 3
-        assert query(server.folder, "select count(*) from patients_capture") == [(2,)]
+        assert query(server.folder, "select count(*) from patients_stream") == [(2,)]
     assert "Traceback" not in server.output + "".join(station.output for station in stations.values())

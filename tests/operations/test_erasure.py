@@ -13,15 +13,16 @@ from datetime import date
 from functools import partial
 
 import pytest
-from websockets.sync.client import connect
 
+from breathing.protocol import Assignment, Outcome, TrialPlan
 from patients.models.station import hash_of
 from tests import support
 from tests.operations.folders import CLINICS, succeed, unpack
 from tests.operations.nurse import PASSWORD, Nurse, day, settled
 from tests.services import ask
-from worker.station.spool import Spool, Spooled
-from worker.station.upload import upload
+from worker.station.server import Server
+from worker.station.spool import Spool
+from worker.station.upload import Upload
 
 MARK = b"quuxley"
 _KILLED_MID_UPLOAD = """
@@ -88,35 +89,32 @@ def test_nothing_of_an_erased_patient_is_left(database, request, tmp_path):
         place["PFT_DATA_DIR"] = folder
         subprocess.run([sys.executable, "-c", _KILLED_MID_UPLOAD], env=support.environment(**place), check=True)
 
-        spool, capture = Spool(folder / "station"), uuid.uuid4()
-        sql(
-            "insert into patients_station (name, token_hash, paired_at, code, camera, software_version, "
-            f"front_token_hash, side, channel, problem) values ('Room', '{hash_of(spool.token())}', '2026-01-01'"
-            + ", ''" * 7 + ")"
-        )  # fmt: skip
-        sql(
-            "insert into patients_capture (id, station_id, session_id, test, stage, calibrating, camera, state, "
-            f"traces, recording, problem, created_at) values ('{capture.hex}', 1, 1, 'fvc', 'pre', false, '', "
-            "'uploading', '', '', '', '2026-01-01')"
-        )
-        (unsent := Spooled(spool.folder, str(capture))).recording_path.write_bytes(b"Quuxley's frames")
-        unsent.end({"frames": 1})
-        (folder / "captures").mkdir(exist_ok=True)
-        (folder / "captures" / unsent.recording_path.name).write_bytes(b"Quuxley")
+        spool, stream = Spool(folder / "station"), uuid.uuid4()
+        for insert in (
+            "patients_station (name, token_hash, paired_at, code, software_version) "
+            f"values ('Room', '{hash_of(spool.token())}', '2026-01-01', '', '')",
+            "patients_camera (station_id, position, kind, side, released_token_hash, channel, problem) "
+            "values (1, 0, '', '', '', '', '')",
+            "patients_acquisition (id, purpose, session_id, test, stage, calibrating, created_at) "
+            f"values ('{stream.hex}', 'trial', 1, 'fvc', 'pre', false, '2026-01-01')",
+            "patients_stream (id, acquisition_id, camera_id, camera_kind, side, state, traces, recording, problem) "
+            f"values ('{stream.hex}', '{stream.hex}', 1, '', 'front', 'uploading', '', '', '')",
+        ):
+            sql(f"insert into {insert}")
+        (unsent := spool.add(Assignment(str(stream), TrialPlan("fvc")))).frames_path.write_bytes(b"Quuxley's frames")
+        unsent.end(Outcome(frames=1))
+        for part in (folder / f"streams/{stream}", folder / f"captures/{stream}.pftr"):  # the second is of 0.1.0
+            part.parent.mkdir(exist_ok=True)
+            part.write_bytes(b"Quuxley")
 
         settled(sql)
         succeed("backup", backup, **place)
         before = " ".join(places_of(MARK, folder, backup))
-        assert all(one in before for one in ("files/", "incoming/", "captures/", "heldfile", "django_session"))
+        assert all(one in before for one in ("files/", "incoming/", "streams/", "heldfile", "django_session"))
         assert "still holds frames" in nurse.get(f"{patient}erase/").text
         nurse.accepted(f"{patient}erase/", record_number="QUUXLEY-1")
-
-        def station_socket(path):
-            address = f"{server.url.replace('http', 'ws')}/ws/station/{path}"
-            return connect(address, additional_headers={"Authorization": f"Bearer {spool.token()}"}, proxy=None)
-
         (giving_up := threading.Timer(30, (stopping := threading.Event()).set)).start()
-        upload(unsent, station_socket, stopping)
+        Upload(unsent, Server(server.url, spool.token(), stopping)).run()
         giving_up.cancel()
         assert succeed("backup", backup, **place)["files"] == 1
         assert places_of(MARK, folder, backup) == []

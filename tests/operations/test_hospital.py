@@ -127,10 +127,10 @@ def test_live_capture_crosses_tls_and_web_processes(hospital, tmp_path):
         wait_until(lambda: start().status == 200)
         for page in pages:
             wait_until(lambda page=page: '"samples"' in str(page.recv(60)))
-        nurse.post(f"/captures/{hospital.ask('select id from patients_capture')[0][0]}/stop/")
-        wait_until(lambda: hospital.ask("select state from patients_capture") == [("stored",)])
+        nurse.post(f"/captures/{hospital.ask('select id from patients_acquisition')[0][0]}/stop/")
+        wait_until(lambda: hospital.ask("select state from patients_stream") == [("stored",)])
     settled(hospital.ask)
-    ((trial,),) = hospital.ask("select trial_id from patients_capture")
+    ((trial,),) = hospital.ask("select trial_id from patients_acquisition")
     assert len(nurse.get(f"/trials/{trial}/recording/").content) > 10_000
 
 

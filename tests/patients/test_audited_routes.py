@@ -1,6 +1,5 @@
 """Walk the routes, and read what each leaves in the audit log. The lists are written apart from the product's table."""
 
-import datetime
 import re
 import uuid
 
@@ -10,12 +9,13 @@ from django.urls import resolve
 from django.utils import timezone
 
 from patients import urls
-from patients.models import AuditEntry, Capture, HeldFile, Patient, Staff, Station, Trial
+from patients.models import Acquisition, AuditEntry, Camera, HeldFile, Patient, Staff, Trial
 from patients.models.monitoring import MonitoringSession
 from patients.models.rig import Rig
 from tests.breathing.test_device_exports import BLOW, ndd, ndd_test
 from tests.patients.downloads import body
 from tests.patients.mending import boxes, move, register, send
+from tests.patients.stations import acquired, online_camera
 from tests.patients.test_accounts import code_at
 from tests.patients.test_audit import BORN, DETAILS
 from tests.patients.test_imports import HEADINGS, answers, preview
@@ -48,12 +48,11 @@ KIND = {"test": "fvc", "stage": "pre"}
 
 
 @pytest.fixture
-def station(db):
-    online = {"seen_at": timezone.now() + datetime.timedelta(hours=1), "channel": "open"}
-    return Station.objects.create(name="Room", token_hash="x", code="ABCD", camera="simulated", **online)
+def camera(db):
+    return online_camera("Room", kind="simulated", code="ABCD", paired_at=None)
 
 
-def test_each_look_is_logged_for_its_patient(nurse, station, monkeypatch, session):
+def test_each_look_is_logged_for_its_patient(nurse, camera, monkeypatch, session):
     """The views are stood in for, as the gate logs whatever one answers."""
     Patient.objects.create(pk=77, record_number="Z", birth_date="1961-03-04", sex="F")
     session.patient_id = 77  # so that no other record's key can pass for the patient's
@@ -62,7 +61,7 @@ def test_each_look_is_logged_for_its_patient(nurse, station, monkeypatch, sessio
         "patients": 77,
         "sessions": session.pk,
         "trials": session.trials.create(number=1, **KIND).pk,
-        "captures": session.captures.create(station=station, calibrating=False, **KIND).pk,
+        "captures": acquired(session, camera).pk,
         "monitoring": MonitoringSession.objects.create(patient_id=77).pk,
         "imports": HeldFile.objects.create(owner=Staff.objects.get(), patient_id=77).pk,
     }
@@ -149,31 +148,31 @@ def import_and_see_a_fall(walk, key):
     walk.post(url, form)
 
 
-def capture_and_calibrate(walk, session, station):
-    key, at, form = session.patient_id, session.get_absolute_url(), KIND | {"station": station.pk}
+def capture_and_calibrate(walk, session, camera):
+    key, at, form = session.patient_id, session.get_absolute_url(), KIND | {"station": camera.pk}
     walk.post(f"{at}capture/start/", form)
-    walk.twice("/stations/", {"code": "ABCD"}, None, f"a station's pairing (station {station.pk}: paired)")
-    walk.post(f"{at}capture/take-over/", form, key, f"a station's patient (station {station.pk})")
+    walk.twice("/stations/", {"code": "ABCD"}, None, f"a station's pairing (station {camera.station_id}: paired)")
+    walk.post(f"{at}capture/take-over/", form, key, f"a station's patient (station {camera.station_id})")
     walk.twice(f"{at}capture/start/", form, key, "a capture's start")
-    capture = Capture.objects.get()
+    capture = Acquisition.objects.get()
     walk.twice(f"/captures/{capture.pk}/stop/", {}, key, "a capture's end")
     walk.twice(f"/captures/{capture.pk}/discard/", {}, key, "a capture's discarding")
     earlier = session.patient.sessions.last()
     waiting = {"calibrating": True, "traces": "traces", "state": "waiting", "number": 2, **KIND}
     old, new = (Trial.objects.create(session=each, **waiting) for each in (earlier, session))
-    session.captures.create(station=station, camera="simulated", state="stored", trial=new, calibrating=True, **KIND)
+    acquired(session, camera, trial=new, calibrating=True)
     walk.twice(f"{at}readings/simulated/", {}, key, "a trial's details (trial 2: spirometer_file)")
     typed = {f"trial{old.pk}-fvc": 3.5}
     walk.twice(f"/sessions/{earlier.pk}/readings/", typed, key, "a trial's details (trial 2: typed_values)")
     walk.twice(f"/trials/{old.pk}/use/", {"use": "keep"}, key, "whether a pair is used (trial 2: keep)")
     Trial.objects.filter(number=2).update(state="done")
     walk.twice(f"/patients/{key}/calibration/afresh/", {}, key, "which pairs are retired (trial 2)")
-    Station.objects.update(session=None)
+    Camera.objects.update(session=None)
 
 
-def monitor(walk, key, station):
+def monitor(walk, key, camera):
     at = f"/patients/{key}/monitoring/"
-    form = {"submission": uuid.uuid4(), "limit_s": 60, "method": "auto", "station": station.pk}
+    form = {"submission": uuid.uuid4(), "limit_s": 60, "method": "auto", "station": camera.pk}
     walk.twice(f"{at}station/", form, key, "monitoring by a station")
     walk.post(f"{at}station/", form | {"submission": uuid.uuid4()})
     walk.twice(f"{at}browser/", form | {"submission": uuid.uuid4()}, key, "monitoring by the browser's camera")
@@ -209,7 +208,7 @@ def move_merge_and_erase(walk, session, monitored):
     walk.post(erase, {"record_number": "T-1"}, key, "a patient's erasure", action="erased")
 
 
-def administer(walk, station):
+def administer(walk, camera):
     body(walk.client.post("/exports/", {"export": "results"}))
     body(walk.client.post("/audit/", {"download": "yes"}))
     walk.left(None, "the clinic's results", "the audit log", action="exported")
@@ -218,9 +217,14 @@ def administer(walk, station):
     walk.post("/privacy/retention/", {"retention_days": 30}, None, "the retention period (30 days)")
     set_up(walk.client)
     walk.left(None, f"a new rig (rig {(rig := Rig.objects.get().pk)})")
-    Station.objects.update(rig=rig, side="front")
+    Camera.objects.update(rig=rig, side="front")
     walk.twice(f"/rigs/{rig}/take-down/", {}, None, f"a rig (rig {rig}: taken down)")
-    walk.twice(f"/stations/{station.pk}/revoke/", {}, None, f"a station's pairing (station {station.pk}: revoked)")
+    walk.twice(
+        f"/stations/{camera.station_id}/revoke/",
+        {},
+        None,
+        f"a station's pairing (station {camera.station_id}: revoked)",
+    )
     account = {"username": "new", "technician": "on", "is_active": "on", "new_password": "a long passphrase"}
     walk.twice("/staff/new/", account, None, "a new account (new, now technician: username, new_password)")
     url = f"/staff/{Staff.objects.get(username='new').pk}/"
@@ -231,11 +235,11 @@ def administer(walk, station):
     walk.twice("/password/", passwords, None, "own password")
 
 
-def test_each_change_is_logged_once_and_a_refused_or_repeated_form_is_no_change(transactional_db, client, station):
+def test_each_change_is_logged_once_and_a_refused_or_repeated_form_is_no_change(transactional_db, client, camera):
     client.force_login(Staff.objects.create_superuser("nurse", password="old"))
     session = register_and_test(walk := Walk(client))
     import_and_see_a_fall(walk, session.patient_id)
-    capture_and_calibrate(walk, session, station)
-    move_merge_and_erase(walk, session, monitor(walk, session.patient_id, station))
-    administer(walk, station)
+    capture_and_calibrate(walk, session, camera)
+    move_merge_and_erase(walk, session, monitor(walk, session.patient_id, camera))
+    administer(walk, camera)
     assert walk.logged == {route.name for route in urls.urlpatterns} - UNLOGGED - DOWNLOADS - PAGES_THAT_ONLY_SHOW

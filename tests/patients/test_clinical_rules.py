@@ -10,11 +10,12 @@ from django.apps import apps
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
-from patients.capture import control, receiving
+from patients.capture import control
 from patients.models import Patient, Session, Standing, Trial
 from tests import shared, support
 from tests.breathing.test_device_exports import BLOW, gdt, group, ndd, ndd_test, sample
-from tests.patients.test_capture import station  # noqa: F401
+from tests.patients.stations import end
+from tests.patients.test_capture import camera  # noqa: F401
 from tests.patients.test_imports import confirmation, preview
 from tests.patients.test_privacy import pair
 from tests.patients.test_review import listed, pdf, sign
@@ -132,10 +133,10 @@ def test_a_spirometers_before_against_a_cameras_after_is_cautioned(nurse, add, s
         assert "may be a difference between the instruments" in shown
 
 
-def test_a_live_pair_far_too_large_for_its_patient_is_never_normal(nurse, station, session):  # noqa: F811
+def test_a_live_pair_far_too_large_for_its_patient_is_never_normal(nurse, camera, session):  # noqa: F811
     Session.objects.update(height_cm=135, weight_kg=40)
-    capture = control.start_capture(station.pk, session, test="fvc", stage="pre", calibrating=True)
-    receiving.note_outcome(capture, {"frames": 1}, support.traces().to_bytes())
+    acquisition = control.start_trial(camera.pk, session, test="fvc", stage="pre", calibrating=True)
+    end(acquisition.front, support.traces().to_bytes())
     url, reading = f"/sessions/{session.pk}/readings/", support.simulated().spirometer_csv()
     doubted = nurse.post(url, {"one_file": SimpleUploadedFile("a.csv", reading)})
     assert "implausible" in doubted.text

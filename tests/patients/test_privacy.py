@@ -14,6 +14,7 @@ from patients.models import AuditEntry, Job, Patient, Station, StoredFile
 from patients.monitoring.control import start
 from tests import support
 from tests.patients.downloads import body
+from tests.patients.stations import acquired
 from tests.patients.test_review import sign
 from worker.housekeeping import keep_house
 from worker.tasks import run_jobs
@@ -80,10 +81,10 @@ def test_the_export_holds_all_of_one_patient_and_nothing_of_another(add, nurse, 
 
 def test_erasure_leaves_nothing_of_one_patient_and_all_of_another(add, nurse, session, other):
     kept = add(fvc="3")
-    station = Station.objects.create(name="Room", token_hash="x", session=other)
+    camera = Station.objects.create(name="Room", token_hash="x").cameras.create(session=other)
     before, gone = counts(), other.patient
     trial = pair(add, to=other)
-    other.captures.create(station=station, test="fvc", stage="pre", calibrating=True, state="stored", trial=trial)
+    acquired(other, camera, trial=trial)
     add("fvc", support.recording_bytes(0, "fvc", 9), to=other)
     nurse.post(f"/trials/{trial.pk}/quality/", {"fvc": "usable", "reason": "Quuxley coughed"})
     nurse.post(f"/sessions/{other.pk}/comments/", {"text": "Ring Quuxley"})
@@ -127,8 +128,7 @@ def test_a_merge_moves_everything_and_calibrates_from_both(add, nurse, patient, 
 def test_only_a_camera_that_is_still_heard_holds_up_a_merge(nurse, patient, other):
     url, form = f"/patients/{patient.pk}/merge/{other.patient_id}/", {"record_number": "Z-9"}
     watched = start(other.patient, limit_s=3600)
-    station = Station.objects.create(name="Unplugged", token_hash="x")
-    other.captures.create(station=station, test="fvc", stage="pre", calibrating=False)
+    acquired(other, Station.objects.create(name="Unplugged", token_hash="x").cameras.create(), "recording")
     assert "being recorded now" in nurse.post(url, form).text
     watched.set(heard_at=timezone.now() - datetime.timedelta(minutes=3))
     assert nurse.post(url, form).status_code == 302

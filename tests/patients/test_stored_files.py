@@ -1,14 +1,12 @@
 """Every stored file has a row and an owner, and one that is lost or damaged is never believed."""
 
 import io
-import json
 import os
 import zipfile
 from datetime import timedelta
 from pathlib import Path, PurePath
 
 import pytest
-from asgiref.sync import async_to_sync, sync_to_async
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.utils import timezone
@@ -16,7 +14,6 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from breathing.errors import Refusal
-from patients.capture import control, receiving
 from patients.models import Job, StoredFile, Trial
 from patients.privacy.erasure import erase
 from patients.privacy.retention import remove_frames
@@ -25,7 +22,6 @@ from patients.storage.names import checksum_in
 from pft.backup.checking import check
 from tests import support
 from tests.patients.downloads import body
-from tests.patients.test_capture import KIND, TOKEN, connected, station  # noqa: F401
 from tests.patients.test_monitoring import belt, upload  # noqa: F401
 from tests.patients.test_privacy import other, pair  # noqa: F401
 from worker.housekeeping import keep_house
@@ -138,27 +134,6 @@ def test_trying_again_after_retention_says_that_the_frames_are_gone(add, nurse):
     run_jobs()
     assert "traces is missing" in fresh(whole).message and fresh(whole).result.measurement().source != "camera"
     assert not Job.objects.exclude(state="done", attempts=1).exists()
-
-
-def test_an_upload_under_way_is_ended_by_erasure_and_its_station_told_to_delete_it(station, session):  # noqa: F811
-    capture = control.start_capture(station.pk, session, **KIND)
-    receiving.note_outcome(capture, {"frames": 1}, b"")
-
-    async def opened():
-        socket = await connected(f"/ws/station/captures/{capture.pk}/", TOKEN)
-        _, greeting = await socket.receive_output(20), await socket.receive_output(20)
-        return socket, json.loads(greeting["text"])["done"]
-
-    async def send():
-        socket, done_before = await opened()
-        await socket.send_input({"type": "websocket.receive", "bytes": b"frames"})
-        await sync_to_async(erase)(session.patient)
-        await socket.send_input({"type": "websocket.receive", "bytes": b"more"})
-        await socket.send_input({"type": "websocket.receive", "text": json.dumps({"sha256": ""})})
-        return done_before, (await socket.receive_output(20))["type"], (await opened())[1]
-
-    assert async_to_sync(send)() == (False, "websocket.close", True)
-    assert not receiving.part_path(capture).exists() and not StoredFile.objects.exists()
 
 
 def test_monitoring_is_measured_again_from_what_is_left(upload, nurse):  # noqa: F811

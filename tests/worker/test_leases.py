@@ -4,7 +4,7 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from patients.models import Capture, Job, Result, Station, Trial
+from patients.models import Job, Result, Trial
 from patients.models.operations import Chore, Lane
 from worker import analysis, leases
 from worker.kinds import KINDS
@@ -86,8 +86,7 @@ def test_a_live_capture_goes_ahead_of_other_patients_uploads(add, session, patie
     patient.save()
     other = patient.sessions.create(date=session.date, height_cm=165, weight_kg=70)
     captured = add(fvc="3", to=other, work=False)
-    station = Station.objects.create(name="Room 1")
-    Capture.objects.create(station=station, session=other, trial=captured, calibrating=False, state="stored")
+    other.acquisitions.create(trial=captured)
     assert leases.claim().trial == captured
 
 

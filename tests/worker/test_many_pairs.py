@@ -7,7 +7,7 @@ from django.core.files.base import ContentFile
 
 from patients import lineage
 from patients.lineage import Lineage
-from patients.models import Calibration, Capture, Job, Station, Trial
+from patients.models import Calibration, Job, Trial
 from patients.trials.submit import add_trial
 from tests import support
 from tests.patients.mending import correct, register, send
@@ -123,7 +123,6 @@ def test_a_patient_in_the_chair_does_not_wait_behind_uploads():
     add_trial(visit(register(), 1), "fvc", typed_values={"fvc": 3})
     rest = Job.objects.create(patient=(seated := register()))
     blow = add_trial(visit(seated, 1), "fvc", typed_values={"fvc": 3})
-    station = Station.objects.create(name="Room 1")
-    Capture.objects.create(station=station, session=blow.session, trial=blow, calibrating=False, state="stored")
+    blow.session.acquisitions.create(trial=blow)
     assert leases.claim() == rest
     assert not leases.holds_up_a_blow(rest)

@@ -1,8 +1,8 @@
-"""The capture station: the program on the camera's computer. It does not load Django.
+"""The station: the program on the cameras' computer. It loads no Django, and imports nothing from `patients`.
 
-Its threads are the camera's reader, the pipeline, the preview, the link to the server, and one for each upload.
+Each camera has threads to read it, to record, to preview and to keep its link. Each stream has one to upload it.
 """
 
-from worker.station.link import run_station
+from worker.station.station import run_station
 
 __all__ = ["run_station"]

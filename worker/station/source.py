@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from itertools import chain, islice
 from typing import Any, BinaryIO, NamedTuple
 
-from breathing.cameras import is_webcam, open_camera
+from breathing.cameras import Cue, is_webcam, open_camera
 from breathing.cameras.webcam import open_webcam
 from breathing.frames import Intrinsics
+from breathing.monitoring.limits import KEPT_FRAMES_PER_S, VIDEO_BITS_PER_S
 from breathing.monitoring.video import VideoWriter
 from breathing.recordings import native
-from patients.monitoring.limits import KEPT_FRAMES_PER_S, VIDEO_BITS_PER_S
 
 
 class Source(NamedTuple):
@@ -26,11 +26,11 @@ class Source(NamedTuple):
 
 
 @contextmanager
-def open_source(camera: str) -> Iterator[Source]:
+def open_source(camera: str, cue: Cue | None = None) -> Iterator[Source]:
     if is_webcam(camera):
         with open_webcam(camera.partition(":")[2]) as video:
             yield Source(video.pictures)
     else:
-        with open_camera(camera) as recording:
+        with open_camera(camera, cue) as recording:
             frames = chain(list(islice(recording.frames, 1)), recording.frames)  # the first tells whose clock it is
             yield Source(frames, recording.intrinsics, recording.simulated, recording.own_clock)

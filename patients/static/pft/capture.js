@@ -11,7 +11,7 @@ const BUSY = "The station is busy with another patient. Close their capture page
 const CUT_OFF = "The connection is lost. The station keeps what it records, and sends it when the connection is back.";
 
 let state = null; // null while there is no connection to the server
-let curve = { capture: null, samples: [] };
+let curve = { stream: null, samples: [] };
 let notice = "";
 let asking = false;
 let drawing = false;
@@ -22,7 +22,7 @@ const status = () => state?.statuses[form.elements.station.value] ?? "offline";
 const scale = () => JSON.parse($("scale").textContent);
 
 function problem() {
-  if (!state) return curve.capture ? CUT_OFF : notice;
+  if (!state) return curve.stream ? CUT_OFF : notice;
   if (status() === "offline") return isLive() ? CUT_OFF : OFFLINE;
   if (status() === "busy") return notice || BUSY;
   return notice || state.problem || (capture()?.state !== "discarded" && capture()?.problem) || "";
@@ -30,9 +30,9 @@ function problem() {
 
 function prompt() {
   if (!state) return "Connecting";
-  if (isLive()) return (curve.capture === capture().id && curve.prompt) || "Breathe normally";
+  if (isLive()) return (curve.stream === capture().id && curve.prompt) || "Breathe normally";
   if (status() !== "ready") return "Not ready";
-  if (capture()?.state === "discarded" && curve.capture === capture().id) return "Discarded";
+  if (capture()?.state === "discarded" && curve.stream === capture().id) return "Discarded";
   return curve.phase === "done" ? "Well done" : "Ready";
 }
 
@@ -67,7 +67,7 @@ function renderSoon() {
 }
 
 function addSamples(news, socket) {
-  const have = news.capture === curve.capture ? curve.samples : [];
+  const have = news.stream === curve.stream ? curve.samples : [];
   if (news.first > have.length) {
     if (!curve.resendAsked || performance.now() - curve.resendAsked > 1000) {
       curve.resendAsked = performance.now();
@@ -112,7 +112,7 @@ async function ask(url) {
 function go() {
   if ($("go").disabled) return;
   if (isLive()) return ask(`/captures/${capture().id}/stop/`);
-  curve = { capture: null, samples: [] };
+  curve = { stream: null, samples: [] };
   $("stage").scrollIntoView(); // leaves room for the result below
   ask(form.action);
 }

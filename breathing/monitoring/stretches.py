@@ -1,4 +1,4 @@
-"""Follow a live camera through its interruptions. A station imports this, so it must not load Django."""
+"""Follow a live camera through its interruptions."""
 
 import threading
 import time
@@ -10,14 +10,18 @@ import cv2
 import numpy as np
 
 from breathing.frames import Frame, Intrinsics
-from breathing.monitoring import METHODS, MonitorTraces, Picture, Reducer, live, start_reducer
+from breathing.monitoring.live import live
+from breathing.monitoring.methods import METHODS, start_reducer
+from breathing.monitoring.reducer import Reducer
+from breathing.monitoring.traces import MonitorTraces
+from breathing.monitoring.video import Picture
 
 _STALE_S = 3
 _BLURRED_PX = 40
 _BREAK_S = 1.5  # left between two parts, so that the step from one to the other is a gap and never a breath
 
 
-class Follower:
+class LiveReducer:
     """Each stretch of one camera and one point is a part with its own reducer. Any thread may call this."""
 
     def __init__(self, method: str, earlier: MonitorTraces | None = None) -> None:

@@ -1,11 +1,11 @@
-"""How long and how large a session may be. A station imports this, so it must not load Django."""
+"""How long and how large a session may be."""
 
 ALWAYS_KEPT_S = 3600  # a longer upload loses its frames once it is measured, unless they were asked for
 BROWSER_MOST_S = 3600
 BROWSER_MOST_PIXELS = 1280 * 1280
 KEPT_FRAMES_PER_S = 10
 VIDEO_BITS_PER_S = 2_000_000
-MOST_BYTES = {"traces": 10**8, "recording": 250 * 10**9}
+MOST_FRAMES_BYTES = 250 * 10**9
 
 # Half a byte for each pixel of each kept frame, which is a little more than real depth frames take.
 _PIXELS = {"kinect-v2": 512 * 424, "azure-kinect": 640 * 576, "kinect": 640 * 576, "simulated": 320 * 264}

@@ -14,14 +14,16 @@ import pytest
 
 from breathing.errors import Refusal
 from breathing.monitoring import MonitorTraces, Video, analyse, open_video, read_input
+from breathing.monitoring.stretches import LiveReducer
+from breathing.protocol import Assignment, MonitoringPlan, Outcome
 from breathing.scenes import seated_scene, shirt_scene
 from breathing.scenes.breath import Breathing
-from patients.monitoring.following import Follower
 from pft import startup
 from pft.cli.cameras import record
 from tests import support
-from worker.station import source, watch, watch_frames, watch_link
-from worker.station.watch import Watch
+from worker.station import monitoring, source
+from worker.station.monitoring import MonitoringRecorder
+from worker.station.spool import Spool
 
 RATE_PER_MIN = 20
 
@@ -32,14 +34,15 @@ def pictures():
     return list(replace(scene, breathing=Breathing(RATE_PER_MIN, 41, unevenness=0)).pictures())
 
 
-def order(**changes):
-    usual = {"method": "auto", "point": [0.5, 0.45], "limit_s": 40, "keep_frames": False, "elapsed_s": 0, "stop": False}
-    return {"id": str(uuid.uuid4()), **usual, **changes}
+def assigned(folder, limit_s=40, keep_frames=False):
+    stream = Spool(folder).add(Assignment(str(uuid.uuid4()), MonitoringPlan("auto", [0.5, 0.45], limit_s, keep_frames)))
+    stream.create()
+    return stream
 
 
 @pytest.fixture
 def run(monkeypatch):
-    def run(one, then=lambda stopping: None):
+    def run(one, then=lambda stopping: None, recorder=None):
         """`then` is what happens once the pictures have run out."""
         stopping = threading.Event()
 
@@ -48,19 +51,18 @@ def run(monkeypatch):
             then(stopping)
 
         monkeypatch.setattr(source, "open_webcam", lambda number: nullcontext(Video(delivered())))
-        one.obey(one.order)
-        one.run("webcam", stopping)
+        (recorder or MonitoringRecorder(one)).run("webcam", stopping)
         return MonitorTraces.from_bytes(one.traces_path.read_bytes())
 
     return run
 
 
 def test_a_webcam_is_measured_and_its_frames_are_kept_only_if_asked(run, tmp_path):
-    plain, kept = Watch(tmp_path, order()), Watch(tmp_path, order(keep_frames=True))
+    plain, kept = assigned(tmp_path), assigned(tmp_path, keep_frames=True)
     traces = run(plain)
     assert analyse(traces).rate_per_min == pytest.approx(RATE_PER_MIN, abs=0.5)
     assert traces.time_s[-1] <= 40
-    assert (plain.order["outcome"], plain.frames_path.exists()) == ({"problem": ""}, False)
+    assert (plain.outcome, plain.frames_path.stat().st_size) == (Outcome(), 0)
     sharpness = [np.abs(np.diff(grey.astype(int))).max() for grey in (traces.snapshot, pictures()[0].pixels)]
     assert sharpness[0] < sharpness[1] / 2
     run(kept)
@@ -68,18 +70,18 @@ def test_a_webcam_is_measured_and_its_frames_are_kept_only_if_asked(run, tmp_pat
 
 
 def test_a_full_disk_costs_the_frames_and_not_the_measurement(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(watch_frames, "LEAST_FREE_BYTES", 10**18)
-    traces = run(one := Watch(tmp_path, order(keep_frames=True)))
-    assert "disk filled" in one.order["outcome"]["problem"]
+    monkeypatch.setattr(monitoring, "LEAST_FREE_BYTES", 10**18)
+    traces = run(one := assigned(tmp_path, keep_frames=True))
+    assert "disk filled" in one.outcome.problem
     assert traces.time_s[-1] > 35
 
 
 def test_a_restarted_station_carries_on_and_the_break_is_a_gap_not_a_pause(run, tmp_path):
-    first = Watch(tmp_path, order(limit_s=200))
+    first = assigned(tmp_path, limit_s=200)
     run(first, lambda stopping: stopping.set())
     assert not first.ended.is_set()
-    first.order_path.write_text(json.dumps(first.order | {"started_s": time.time() - 100}))
-    (second,) = Watch.left_over(tmp_path)
+    first.note_path.write_text(json.dumps(json.loads(first.note_path.read_text()) | {"started_s": time.time() - 100}))
+    (second,) = Spool(tmp_path).left_over()
     found = analyse(run(second))
     assert found.rate_per_min == pytest.approx(RATE_PER_MIN, abs=0.5)
     assert found.pauses == []
@@ -87,49 +89,34 @@ def test_a_restarted_station_carries_on_and_the_break_is_a_gap_not_a_pause(run, 
 
 
 def test_after_a_long_break_it_ends_with_what_it_has(run, tmp_path):
-    run(first := Watch(tmp_path, order(limit_s=9000)), lambda stopping: stopping.set())
+    run(first := assigned(tmp_path, limit_s=9000), lambda stopping: stopping.set())
     os.utime(first.traces_path, (time.time() - 601,) * 2)
-    (second,) = Watch.left_over(tmp_path)
-    assert "ended early" in second.order["outcome"]["problem"]
-    assert MonitorTraces.from_bytes(second.checkpoint).time_s[-1] > 35
+    (second,) = Spool(tmp_path).left_over()
+    assert "ended early" in second.outcome.problem
+    assert MonitorTraces.from_bytes(second.traces).time_s[-1] > 35
 
 
 def test_an_unplugged_camera_shows_no_rate_and_is_tried_again(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(watch, "_RETRY_S", 0)
-    one, seen = Watch(tmp_path, order(limit_s=200)), []
+    monkeypatch.setattr(monitoring, "_RETRY_S", 0)
+    one, seen = assigned(tmp_path, limit_s=200), []
+    recorder = MonitoringRecorder(one)
 
     def unplug(stopping):
-        seen.append(one.news()["live"]["rate_per_min"])
-        one.order["stop"] = len(seen) == 2
+        seen.append(recorder.news().live["rate_per_min"])
+        one.follow(None if len(seen) == 2 else one.assignment)
         raise Refusal("Check its cable.")
 
-    run(one, unplug)
+    run(one, unplug, recorder)
     assert seen == pytest.approx([RATE_PER_MIN] * 2, abs=1)
-    assert (one.news()["live"], one.order["outcome"]["problem"]) == (None, "Check its cable.")
-
-
-@pytest.mark.parametrize(
-    ("changes", "words"), [({"elapsed_s": 60}, "not reachable"), ({"keep_frames": True, "limit_s": 1e12}, "GB free")]
-)
-def test_a_late_order_or_too_small_a_disk_records_nothing(changes, words, tmp_path):
-    (stopping := threading.Event()).set()
-    lent = []
-
-    def unreachable(path):
-        raise ConnectionRefusedError
-
-    watch_link.WatchLink("webcam", tmp_path, unreachable, lent.append, stopping)._obey(order(**changes))
-    (left,) = Watch.left_over(tmp_path / "monitoring")
-    assert words in left.order["outcome"]["problem"]
-    assert lent == []
+    assert (recorder.news().live, one.outcome.problem) == (None, "Check its cable.")
 
 
 def test_parts_by_different_methods_are_never_mixed():
     earlier = MonitorTraces("sleep", np.arange(50) / 10, {"curve": np.ones(50)})
-    recording, follower = seated_scene(duration_s=12, size=(160, 132), fps=5).recording(), Follower("kinres", earlier)
+    recording, reducer = seated_scene(duration_s=12, size=(160, 132), fps=5).recording(), LiveReducer("kinres", earlier)
     for frame in recording.frames:
-        follower.add(replace(frame, time_s=frame.time_s + 20), intrinsics=recording.intrinsics)
-    joined = follower.traces()
+        reducer.add(replace(frame, time_s=frame.time_s + 20), intrinsics=recording.intrinsics)
+    joined = reducer.traces()
     assert (joined.method, joined.time_s[0]) == ("kinres", 0)
     assert np.isnan(joined.channels["curve"][:50]).all()
 

@@ -1,4 +1,4 @@
-"""One capture in progress: every frame goes to disk first, then to the traces and the coach."""
+"""Record a trial: every frame goes to disk first, then to the traces and the coach."""
 
 import math
 import os
@@ -6,7 +6,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,12 +13,13 @@ from breathing.cameras import Cue
 from breathing.chest import Chest
 from breathing.coaching import Coach, Phase, Recent, WallDepth, steadied_mm
 from breathing.frames import Frame, Recording
+from breathing.protocol import Outcome, Samples
 from breathing.recordings import native
 from breathing.recordings.rig import Side
 from breathing.traces import TraceBuilder
 from breathing.traces.chest_wall import ChestWall
 from worker.station.clock import StationClock, now_s
-from worker.station.spool import Spooled
+from worker.station.spool import Stream
 
 LONGEST_S = 120
 _NO_CHEST_S = 10
@@ -33,14 +33,14 @@ def count_dropped(times_s: list[float]) -> int:
 
 
 @dataclass(frozen=True)
-class Order:
-    spooled: Spooled
+class TrialStart:
+    stream: Stream
     cue: Cue
     chest: Chest | None = None  # as the preview last saw it
     side: Side = "front"
 
 
-class Take:
+class TrialRecorder:
     """The traces are made on a thread of their own, because finding the chest takes several frames' time.
 
     The coach reads those traces, so what it says depends on the frames alone, and never on how busy the computer is.
@@ -48,13 +48,13 @@ class Take:
     neither, and records until it is told that the front one has finished.
     """
 
-    def __init__(self, order: Order, camera: Recording, clock: StationClock) -> None:
-        self.spooled = order.spooled
+    def __init__(self, start: TrialStart, camera: Recording, clock: StationClock) -> None:
+        self._stream = start.stream
         self.builder = TraceBuilder(camera.intrinsics)
         self.overruns = 0  # frames that the station itself had no time for
-        self._camera, self._clock, self.side, self._previewed = camera, clock, order.side, order.chest
-        self._coach = Coach(order.cue.test)
-        self._file = order.spooled.recording_path.open("wb")
+        self._camera, self._clock, self.side, self._previewed = camera, clock, start.side, start.chest
+        self._coach = Coach(start.cue.test)
+        self._file = start.stream.frames_path.open("wb")
         self._writer = native.Writer(self._file, camera.intrinsics, camera.simulated, camera.own_clock)
         self._tracing = ThreadPoolExecutor(1)
         self._traced_whole = True
@@ -107,33 +107,33 @@ class Take:
     @property
     def is_over(self) -> bool:
         """A capture is never tried again, so one with nobody in it stops early and says so."""
+        if self._stream.assignment.stop:
+            return True
         if self.side == "back":
             return self._elapsed_s > LONGEST_S + 1
         return self._coach.phase is Phase.DONE or self._elapsed_s > (LONGEST_S if self.builder.chest else _NO_CHEST_S)
 
-    def news(self, first: int) -> dict[str, Any]:
+    def news(self, first: int) -> Samples:
         """The samples from number `first` on. From 0, a reloaded page can draw the whole curve."""
         hidden = not self._samples or self._elapsed_s - self._samples[-1][0] > 0.5
-        return {
-            "type": "samples",
-            "capture": self.spooled.id,
-            "first": first,
-            "samples": self._samples[first:],
-            "phase": self._coach.phase,
-            "prompt": self._coach.prompt,
-            "share_out": round(self._coach.share_out, 3),
-            "hidden": hidden and self._elapsed_s > 1,
-            "arrived_s": self._arrivals_s[-1] + time.time() - now_s() if self._arrivals_s else 0.0,
-        }
+        return Samples(
+            stream=self._stream.id,
+            first=first,
+            samples=self._samples[first:],
+            phase=self._coach.phase,
+            prompt=self._coach.prompt,
+            share_out=round(self._coach.share_out, 3),
+            hidden=hidden and self._elapsed_s > 1,
+            arrived_s=self._arrivals_s[-1] + time.time() - now_s() if self._arrivals_s else 0.0,
+        )
 
     def finish(self, problem: str = "") -> None:
         with suppress(OSError):  # a full disk has been reported, and the file opens up to its last whole frame
             self._writer.finish()
-        outcome = {"frames": len(self._times_s), "dropped": count_dropped(self._times_s), "overruns": self.overruns}
         clock = self._clock.describe(self._times_s, self._arrivals_s) if self._times_s else None
         self._tracing.shutdown()
-        whole = self.builder.chest and self._traced_whole
-        traces = self.builder.traces(self._camera.simulated, [], self._camera.own_clock).to_bytes() if whole else b""
-        self.spooled.end(outcome | {"problem": problem, "clock": clock}, traces)
+        if self.builder.chest and self._traced_whole:  # not written down: the worker can make them again
+            self._stream.traces = self.builder.traces(self._camera.simulated, [], self._camera.own_clock).to_bytes()
+        self._stream.end(Outcome(problem, len(self._times_s), count_dropped(self._times_s), self.overruns, clock))
         with suppress(OSError), self._file:
             os.fsync(self._file.fileno())
