@@ -7,6 +7,7 @@ from asgiref.sync import async_to_sync
 from channels.layers import get_channel_layer
 from django.db import transaction
 
+from breathing.findings import shortened
 from breathing.protocol import Outcome
 from patients.models import Acquisition, Camera, Stream
 
@@ -53,7 +54,7 @@ def give_up_on(stream: Stream) -> None:
 def note_outcome(stream: Stream, outcome: Outcome) -> bool:
     """This frees its camera. False if the outcome was already known, or is no longer wanted."""
     state = State.FAILED if outcome.frames == 0 else State.UPLOADING
-    return _move_on(stream, Stream.NO_OUTCOME, state=state, **asdict(outcome) | {"problem": outcome.problem[:500]})
+    return _move_on(stream, Stream.NO_OUTCOME, state=state, **asdict(outcome) | {"problem": shortened(outcome.problem)})
 
 
 def _move_on(stream: Stream, only_in: tuple[str, ...], **values: Any) -> bool:

@@ -1,6 +1,6 @@
 """Live cameras.
 
-Each depth camera is a module here with `connect(argument, cue)`, `photograph(argument)` and the words `INSTALL`, and
+Each depth camera is a module here with `connect(argument, cue)`, `photograph(argument)` and the advice `INSTALL`, and
 a line in `_CAMERAS`. A webcam has no depth, and is opened by `webcam.open_webcam`.
 """
 
@@ -62,15 +62,13 @@ def check_camera(name: str) -> list[str]:
     """The drivers that `name` stands for and that can run here. Refuses what plugging a camera in would not cure."""
     kind = name.partition(":")[0]
     if is_webcam(name):
-        raise Refusal(
-            "A webcam has no depth. To monitor breathing with it, give it alone to “pft station” or “pft record”."
-        )
+        raise Refusal.of("webcam_has_no_depth")
     if kind not in _CAMERAS and kind not in _GROUPS:
-        raise Refusal(f"There is no depth camera “{kind}”. Choose one of {', '.join([*_CAMERAS, *_GROUPS])}.")
+        raise Refusal.of("unknown_camera", name=kind, names=", ".join([*_CAMERAS, *_GROUPS]))
     wanted = _GROUPS.get(kind, (kind,))
     if usable := [one for one in wanted if (package := _CAMERAS[one][1]) is None or find_spec(package)]:
         return usable
-    raise Refusal(" ".join(_driver(one).INSTALL for one in wanted))
+    raise Refusal(*(_driver(one).INSTALL for one in wanted))
 
 
 def check_cameras(names: Sequence[str]) -> Sequence[str]:
@@ -78,12 +76,9 @@ def check_cameras(names: Sequence[str]) -> Sequence[str]:
     if len(names) == 1 and is_webcam(names[0]):
         return names
     if len(names) > 2:
-        raise Refusal("A station takes one camera, or two: give --camera for the front, and again for the back.")
+        raise Refusal.of("too_many_cameras")
     if len(names) == 2 and any(is_real(name) and not name.partition(":")[2] for name in names):
-        raise Refusal(
-            "With two cameras, say which is which, as in realsense:SERIAL or azure-kinect:0 and azure-kinect:1. "
-            "A computer can run only one Kinect v2, so those need a station each."
-        )
+        raise Refusal.of("cameras_not_named")
     for name in names:
         check_camera(name)
         if name.startswith("replay"):
@@ -106,7 +101,7 @@ def open_camera(name: str, cue: Cue | None = None) -> Iterator[Recording]:
             recording.frames = _on_a_rising_clock(recording.frames)
             yield recording
             return
-    raise Refusal(" ".join(problems))
+    raise Refusal(*problems)
 
 
 def take_photo(name: str) -> Photo:
@@ -117,7 +112,7 @@ def take_photo(name: str) -> Photo:
             return _driver(driver).photograph(name.partition(":")[2])
         except Refusal as refusal:
             problems.append(str(refusal))
-    raise Refusal(" ".join(problems))
+    raise Refusal(*problems)
 
 
 def _on_a_rising_clock(frames: Iterator[Frame]) -> Iterator[Frame]:

@@ -5,10 +5,11 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import Frame, Intrinsics, Recording
 from breathing.rig import Photo, lens
 
-INSTALL = "For an Azure Kinect, install the Azure Kinect Sensor SDK 1.4, then run “pip install pyk4a”."
+INSTALL = Finding("install_azure_kinect")
 _FIRST_FRAME_MS, _NEXT_FRAME_MS = 5000, 1000
 _LASER_TURN_US = 160
 
@@ -32,11 +33,11 @@ def photograph(number: str) -> Photo:
 @contextmanager
 def _started(number: str, synchronised: bool) -> Iterator[tuple[Any, Any, Intrinsics]]:
     if number and not number.isdecimal():
-        raise Refusal("Choose an Azure Kinect by its number, counting from 0, as in azure-kinect:1.")
+        raise Refusal.of("azure_kinect_number")
     try:
         import pyk4a
     except ImportError as error:
-        raise Refusal(f"pyk4a cannot find its SDK. {INSTALL}") from error
+        raise Refusal.of("sdk_not_loaded", package="pyk4a", cause=error, remedy=INSTALL) from error
     # The SDK rejects synchronised images when the colour camera is off.
     config = pyk4a.Config(
         color_resolution=pyk4a.ColorResolution.OFF,
@@ -53,10 +54,7 @@ def _started(number: str, synchronised: bool) -> Iterator[tuple[Any, Any, Intrin
             device.start()
             (fx, _, cx), (_, fy, cy), _ = device.calibration.get_camera_matrix(pyk4a.CalibrationType.DEPTH).tolist()
         except pyk4a.K4AException as error:
-            raise Refusal(
-                "No Azure Kinect could be opened. Connect its power supply and a USB 3 port, and close other "
-                "programs that use it."
-            ) from error
+            raise Refusal.of("azure_kinect_not_opened") from error
         yield pyk4a, device, Intrinsics(fx, fy, cx, cy)
     finally:
         if device.opened:
@@ -82,7 +80,4 @@ def _captures(device: Any, failure: type[Exception]) -> Iterator[Any]:
             if capture.depth is not None:
                 yield capture
     except failure as error:
-        raise Refusal(
-            "The Azure Kinect stopped sending frames. Check its power and USB cables. With a sync cable, the other "
-            "camera must be running too."
-        ) from error
+        raise Refusal.of("azure_kinect_stopped") from error

@@ -9,12 +9,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import Frame, Intrinsics, Recording
 from breathing.rig import Photo
 
-INSTALL = (
-    "For a Kinect v2, use Windows, install the Kinect for Windows Runtime 2.0, then run “pip install kinect-next”."
-)
+INSTALL = Finding("install_kinect_v2")
 _FIRST_FRAME_MS, _NEXT_FRAME_MS = 8000, 1000
 _WIDTH = 512
 
@@ -48,9 +47,7 @@ def _started(infrared: bool) -> Iterator[tuple[Any, Intrinsics, Iterator[Any]]]:
             intrinsics = Intrinsics(*sensor.mapper.get_depth_camera_intrinsics()).flipped(_WIDTH)
             yield sensor, intrinsics, _frame_sets(sensor, kinect_next.KinectError)
     except kinect_next.KinectError as error:
-        raise Refusal(
-            f"No Kinect v2 could be opened ({error}). Connect its adapter's power and a USB 3 port."
-        ) from error
+        raise Refusal.of("kinect_v2_not_opened", cause=error) from error
 
 
 def _frame_sets(sensor: Any, failure: type[Exception]) -> Iterator[Any]:
@@ -59,4 +56,4 @@ def _frame_sets(sensor: Any, failure: type[Exception]) -> Iterator[Any]:
             if (frames := sensor.wait_for_frames(_NEXT_FRAME_MS)).depth is not None:
                 yield frames
     except failure as error:
-        raise Refusal("The Kinect v2 stopped sending frames. Check its power and USB cables.") from error
+        raise Refusal.of("camera_stopped", camera="Kinect v2") from error

@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import Frame, Intrinsics, Recording
 from breathing.rig import Photo, lens
 
-INSTALL = "For an Orbbec camera, run “pip install --no-deps pyorbbecsdk2”."
+_NAME = "Orbbec camera"
+INSTALL = Finding("install_sdk", camera=_NAME, command="pip install --no-deps pyorbbecsdk2")
 _FIRST_FRAME_MS, _NEXT_FRAME_MS = 5000, 1000
 # By default the SDK scans the network for cameras, and writes a log in the working folder. Its switch for the scan
 # starts one before it takes effect, so only a settings file prevents it.
@@ -49,7 +51,7 @@ def photograph(serial: str) -> Photo:
             finally:
                 device.set_int_property(projector, 1)
         except (ob.OBError, RuntimeError) as error:
-            raise Refusal(f"The Orbbec's projector did not switch ({error}). Plug the camera in again.") from error
+            raise Refusal.of("projector_stuck", camera=_NAME, cause=error) from error
 
 
 def _pixels(frame: Any) -> np.ndarray:
@@ -71,7 +73,7 @@ def _started(serial: str, infrared: bool) -> Iterator[tuple[Any, Any, Any, Intri
     try:
         import pyorbbecsdk as ob
     except ImportError as error:
-        raise Refusal(f"pyorbbecsdk does not load ({error}). {INSTALL}") from error
+        raise Refusal.of("sdk_not_loaded", package="pyorbbecsdk", cause=error, remedy=INSTALL) from error
     failures = (ob.OBError, RuntimeError)  # the bindings translate only some of the SDK's errors
     try:
         device = _device(ob, serial)
@@ -83,10 +85,7 @@ def _started(serial: str, infrared: bool) -> Iterator[tuple[Any, Any, Any, Intri
         optics = profile.get_intrinsic()
         pipeline.start(config)
     except failures as error:
-        raise Refusal(
-            f"The Orbbec camera cannot be opened ({error}). Close other programs that use it, such as Orbbec Viewer. "
-            "On Linux, install the SDK's udev rules."
-        ) from error
+        raise Refusal.of("camera_not_opened", camera=_NAME, cause=error) from error
     try:
         shots = _shots(pipeline, failures)
         first = next(shots)  # only a frame tells the depth's unit
@@ -106,8 +105,7 @@ def _device(ob: Any, serial: str) -> Any:
                 if device.is_property_supported(mirror, ob.OBPermissionType.PERMISSION_WRITE):
                     device.set_bool_property(mirror, False)
             return device
-    which = f"with serial number {serial} " if serial else ""
-    raise Refusal(f"No Orbbec camera {which}was found. Connect its power supply, if it has one, and a USB 3 port.")
+    raise Refusal.of("camera_not_found", camera=f"{_NAME} {serial}".strip())
 
 
 def _infrared_profile(ob: Any, device: Any, pipeline: Any, depth: Any) -> Any:
@@ -127,4 +125,4 @@ def _shots(pipeline: Any, failures: tuple[type[Exception], ...]) -> Iterator[tup
             timeout_ms = _NEXT_FRAME_MS
             if (depth := frames.get_depth_frame()) is not None:
                 yield depth, frames.get_ir_frame() or frames.get_left_ir_frame()
-    raise Refusal("The Orbbec camera stopped sending frames. Check its power and USB cables.")
+    raise Refusal.of("camera_stopped", camera=_NAME)

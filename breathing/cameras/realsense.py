@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import Frame, Intrinsics, Recording
 from breathing.rig import Photo, lens
 
-INSTALL = "For a RealSense camera, run “pip install pyrealsense2”. It is not offered for Macs with Apple silicon."
+_NAME = "RealSense camera"
+INSTALL = Finding("install_realsense")
 _FIRST_FRAME_MS, _NEXT_FRAME_MS = 5000, 1000
 
 
@@ -47,7 +49,7 @@ def photograph(serial: str, context: Any = None) -> Photo:
             finally:
                 sensor.set_option(emitter, usual)
         except RuntimeError as error:
-            raise Refusal(f"The RealSense's projector did not switch ({error}). Plug the camera in again.") from error
+            raise Refusal.of("projector_stuck", camera=_NAME, cause=error) from error
 
 
 def _pixels(frame: Any) -> np.ndarray:
@@ -68,8 +70,8 @@ def _started(serial: str, context: Any, infrared: bool) -> Iterator[tuple[Any, A
     try:
         import pyrealsense2 as rs
     except ImportError as error:
-        raise Refusal(
-            f"pyrealsense2 does not load ({error}). Install that library; on Debian, libusb-1.0-0."
+        raise Refusal.of(
+            "sdk_not_loaded", package="pyrealsense2", cause=error, remedy=Finding("install_libusb")
         ) from error
     try:
         context = context or rs.context()
@@ -82,10 +84,7 @@ def _started(serial: str, context: Any, infrared: bool) -> Iterator[tuple[Any, A
         queue = rs.frame_queue(30, keep_frames=True)
         sensor.open([profile, _infrared_stream(rs, sensor, profile)] if infrared else profile)
     except RuntimeError as error:
-        raise Refusal(
-            f"The RealSense camera cannot be opened ({error}). Close other programs that use it, such as RealSense "
-            "Viewer. On Linux, install librealsense's udev rules."
-        ) from error
+        raise Refusal.of("camera_not_opened", camera=_NAME, cause=error) from error
     try:
         with suppress(RuntimeError):  # then no frame comes, which is reported
             sensor.start(queue)
@@ -121,11 +120,7 @@ def _best_stream(rs: Any, context: Any, serial: str) -> tuple[Any, Any]:
         if profile.stream_type() == rs.stream.depth and profile.format() == rs.format.z16
     ]
     if not streams:
-        which = f"with serial number {serial} " if serial else ""
-        raise Refusal(
-            f"No RealSense camera {which}was found. Plug it straight into a USB 3 port. "
-            "An L515 needs pyrealsense2 2.54 or older."
-        )
+        raise Refusal(Finding("camera_not_found", camera=f"{_NAME} {serial}".strip()), Finding("l515_needs_old_sdk"))
     return min(
         streams, key=lambda one: (max(30 - one[1].fps(), 0), abs(one[1].width() - one[2]), abs(one[1].fps() - 60))
     )[:2]
@@ -143,7 +138,7 @@ def _infrared_stream(rs: Any, sensor: Any, depth: Any) -> Any:
         one for one in videos if (one.stream_type(), one.format(), one.width(), one.height(), one.fps()) == wanted
     ]
     if not fitting:
-        raise Refusal("This RealSense offers no infrared picture to match its depth. Plug it into a USB 3 port.")
+        raise Refusal.of("realsense_no_infrared")
     return min(fitting, key=lambda one: one.stream_index())
 
 
@@ -154,6 +149,4 @@ def _frames(queue: Any) -> Iterator[Any]:
             frame, timeout_ms = queue.wait_for_frame(timeout_ms), _NEXT_FRAME_MS
             yield frame
     except RuntimeError as error:
-        raise Refusal(
-            "The RealSense camera stopped sending frames. Check its USB cable, and plug it in again."
-        ) from error
+        raise Refusal.of("camera_stopped", camera=_NAME) from error

@@ -17,7 +17,7 @@ _PAUSED_S = 2  # a reader this late had stopped, and does not want a rush of fra
 @contextmanager
 def connect(path: str, cue: Cue) -> Iterator[Recording]:
     if not path:
-        raise Refusal("Name the recording to play, as in replay:trial.zip.")
+        raise Refusal.of("replay_unnamed")
     with open_recording(path) as recording:
         recording.frames = paced(recording.frames, cue.start_s)
         yield recording
@@ -27,7 +27,7 @@ def photograph(path: str) -> Photo:
     """The chessboards of replay:front.pftr are in front-boards.zip."""
     boards = Path(path).with_name(f"{Path(path).stem}-boards.zip")
     if not boards.is_file():
-        raise Refusal(f"A replayed camera cannot see chessboards. Put its pictures in {boards.name}, or upload them.")
+        raise Refusal.of("replay_has_no_boards", name=boards.name)
     return Photo.load(boards)
 
 

@@ -45,5 +45,5 @@ def photograph(argument: str) -> Photo:
 
 def _side(argument: str) -> Side:
     if argument not in ("", "front", "back"):
-        raise Refusal("The simulated cameras are simulated and simulated:back.")
+        raise Refusal.of("unknown_simulated_camera")
     return "back" if argument == "back" else "front"

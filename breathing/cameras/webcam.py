@@ -21,14 +21,12 @@ _PATIENCE_S = 3.0
 def open_webcam(number: int | str = "") -> Iterator[Video]:
     """The first camera is number 0. Reading its pictures raises Refusal if it goes away."""
     if not str(number or 0).isdecimal() or len(str(number)) > 3:
-        raise Refusal(f"There is no webcam “{number}”. Give its number, as in webcam:1.")
+        raise Refusal.of("unknown_webcam", number=number)
     cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # or each backend complains on stderr
     camera = cv2.VideoCapture(int(number or 0))
     try:
         if not camera.isOpened():
-            raise Refusal(
-                "No webcam could be opened. Plug it in, allow access to it, and close other programs that use it."
-            )
+            raise Refusal.of("webcam_not_opened")
         for setting, value in _HD.items():  # a camera that lacks one keeps its own
             camera.set(setting, value)
         yield Video(_pictures(camera))
@@ -46,6 +44,6 @@ def _pictures(camera: cv2.VideoCapture) -> Iterator[Picture]:
             last_s = now_s
             yield Picture(now_s - start_s, pixels)
         elif now_s - last_s > _PATIENCE_S:
-            raise Refusal("The webcam stopped sending pictures. Check its cable, and start again.")
+            raise Refusal.of("webcam_stopped")
         else:
             time.sleep(0.05)

@@ -4,14 +4,15 @@ import math
 from numbers import Integral, Real
 from typing import Any, Self
 
-from breathing.findings import calibration, camera, clinic, files, monitoring, rig, spirometry
+from breathing.findings import calibration, camera, clinic, files, monitoring, rig, spirometry, stations
 from breathing.findings.language import UNFILLABLE, worded
 
 SENTENCES = {
     code: sentence
-    for subject in (calibration, camera, clinic, files, monitoring, rig, spirometry)
+    for subject in (calibration, camera, clinic, files, monitoring, rig, spirometry, stations)
     for code, sentence in subject.SENTENCES.items()
 }
+_MOST_LETTERS = 500
 _CODES_BESIDE = {"warnings": "warning_codes", "reasons": "reason_codes", "advice": "advice_codes"}
 
 
@@ -52,6 +53,11 @@ def together(*parts: str) -> str:
         return said[0] if said else ""
     half = len(said) // 2  # so that a file with thousands of faults does not nest them thousands deep
     return Finding("together", first=together(*said[:half]), then=together(*said[half:]))
+
+
+def shortened(words: str) -> str:
+    """What another computer says, cut to fit a page. One that fits keeps its code."""
+    return words if len(words) <= _MOST_LETTERS else words[:_MOST_LETTERS]
 
 
 def packed(data: Any) -> Any:

@@ -7,6 +7,8 @@ from functools import cache
 from types import UnionType
 from typing import Any, Literal, Union, dataclass_transform, get_args, get_origin, get_type_hints
 
+from breathing.findings import Finding, packed, unpacked
+
 _hints_of = cache(get_type_hints)
 
 
@@ -22,8 +24,9 @@ class BadMessage(ValueError):
     """It does not quote the message, which may end up in a log."""
 
 
-def encode(value: object) -> str:
-    return json.dumps(value, default=_as_json)
+def encode(value: object, as_sentences: bool = False) -> str:
+    """A finding goes as its code and values, or for a page as its sentence."""
+    return json.dumps(value, default=_as_json if as_sentences else lambda message: packed(_as_json(message)))
 
 
 def _as_json(value: object) -> dict[str, Any]:
@@ -32,7 +35,7 @@ def _as_json(value: object) -> dict[str, Any]:
 
 def decode(expected: Any, text: str | bytes) -> Any:
     try:
-        return convert(expected, json.loads(text))
+        return convert(expected, json.loads(text, object_hook=unpacked))
     except (ValueError, RecursionError) as error:
         raise BadMessage(f"This is no {expected}.") from error
 
@@ -53,6 +56,6 @@ def convert(expected: Any, value: Any) -> Any:
             hints = _hints_of(expected)
             with suppress(TypeError):  # a field is missing
                 return expected(**{name: convert(hints[name], value[name]) for name in hints.keys() & value})
-    elif type(value) is origin or (origin is float and type(value) is int):
+    elif type(value) is origin or (origin, type(value)) in ((float, int), (str, Finding)):
         return value
     raise BadMessage(f"This is no {expected}.")

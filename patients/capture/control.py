@@ -8,6 +8,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from patients import streams
 from patients.audit import log
 from patients.models import Acquisition, Calibration, Camera, Patient, Session, Stream
@@ -38,7 +39,7 @@ def take_over(camera_id: int, session: Session) -> None:
     """For when another patient's page was left open somewhere. A stream in progress is never interrupted."""
     Camera.objects.filter(pk=camera_id).update(session=None)
     if not hold(camera_id, session.pk):
-        raise Refusal("The station is recording a trial, or monitoring a patient. Wait for that to end, or stop it.")
+        raise Refusal.of("station_recording")
     log.changed("a station's patient", session.patient_id, f"station {streams.locked_camera(camera_id).station_id}")
 
 
@@ -50,16 +51,16 @@ def let_go(camera_id: int, session_id: int) -> None:
 @transaction.atomic
 def start_trial(camera_id: int, session: Session, two_cameras: bool = False, **kind: Any) -> Acquisition:
     if not session.is_today:
-        raise Refusal("This session is not today's. Start a new session for this patient.")
+        raise Refusal.of("session_not_today")
     camera = streams.locked_camera(camera_id)
     camera.check_online()
     running = camera.live_stream()
     if running and running.acquisition.monitoring_id:
-        raise Refusal("The station is monitoring a patient's breathing. Stop that session, or choose another station.")
+        raise Refusal.of("station_monitoring")
     if camera.kind == "webcam":
-        raise Refusal("This station has a webcam, which can only monitor breathing. Choose one with a depth camera.")
+        raise Refusal.of("station_has_webcam")
     if not hold(camera_id, session.pk):
-        raise Refusal("The station is busy with another patient. Close their capture page, or choose another.")
+        raise Refusal.of("station_busy")
     if camera.problem:
         raise Refusal(camera.problem)
     if running:
@@ -80,7 +81,7 @@ def _start_back(acquisition: Acquisition, camera: Camera, session: Session) -> N
         status = Camera.Status.BUSY
     if status is Camera.Status.READY:
         return streams.add_stream(acquisition, camera, side="back")
-    problem = f"It was {status} when Start was pressed. {camera.problem or 'Check its station.'}"
+    problem = Finding("back_camera_not_ready", status=status, cause=camera.problem or Finding("check_station"))
     streams.add_stream(acquisition, camera, side="back", state=Stream.State.FAILED, problem=problem)
 
 

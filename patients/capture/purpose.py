@@ -7,6 +7,7 @@ from django.conf import settings
 from django.core.files.base import ContentFile, File
 from django.db import transaction
 
+from breathing.findings import Finding
 from breathing.protocol import Outcome, TrialPlan
 from breathing.recordings import native
 from breathing.version import __version__
@@ -16,7 +17,7 @@ from patients.models import Acquisition, Stream, Trial
 from patients.trials.submit import add_trial, analyse_again
 
 _CUE_S = 1.0  # from Start until two replayed or simulated cameras begin, so that both are ready
-_NO_FRAMES = "The station recorded no frames. Check its camera, and start again."
+_NO_FRAMES = Finding("no_frames_recorded")
 _RECORDING_NAME = f"capture{native.SUFFIX}"
 
 

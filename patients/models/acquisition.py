@@ -7,6 +7,7 @@ from django.db import models
 from django.utils import timezone
 
 from breathing.spirometry.measures import TEST_NAMES
+from patients.models.finding_fields import FindingField
 from patients.models.trial import Trial, stored_name
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ class Stream(models.Model):
     side = models.CharField(max_length=5, default="front")
     state = models.CharField(max_length=10, choices=State, default=State.RECORDING)
 
-    problem = models.TextField(blank=True)
+    problem = FindingField(blank=True)
     frames = models.PositiveIntegerField(null=True)
     dropped = models.PositiveIntegerField(null=True)  # by the timestamps, whoever dropped them
     overruns = models.PositiveIntegerField(null=True)  # those of them that the station had no time for

@@ -64,7 +64,7 @@ class MonitoringSession(models.Model):
     channel = models.CharField(max_length=200, blank=True)  # of the socket by which a browser sends its pictures
     heard_at = models.DateTimeField(default=timezone.now)  # from its camera's computer
     watched_at = models.DateTimeField(null=True)
-    problem = models.TextField(blank=True)  # of the recording
+    problem = FindingField(blank=True)  # of the recording
 
     recording = models.FileField(upload_to=monitoring_file_name, blank=True)
     recording_name = models.CharField(max_length=255, blank=True)

@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from breathing.errors import Refusal
 from patients.models.acquisition import Stream
+from patients.models.finding_fields import FindingField
 
 _SILENCE = timedelta(seconds=8)
 
@@ -63,7 +64,7 @@ class Camera(models.Model):
 
     channel = models.CharField(max_length=200, blank=True)  # of its link, while that is connected
     seen_at = models.DateTimeField(null=True)
-    problem = models.TextField(blank=True)
+    problem = FindingField(blank=True)
 
     # The session whose capture page is open on it. The page renews this for as long as it is.
     session = models.ForeignKey("Session", models.SET_NULL, null=True, related_name="+")
@@ -111,4 +112,4 @@ class Camera(models.Model):
 
     def check_online(self) -> None:
         if not (self.station.paired_at and self.online):
-            raise Refusal("The station is offline. Start “pft station” on its computer, or choose another.")
+            raise Refusal.of("station_offline")

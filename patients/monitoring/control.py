@@ -7,6 +7,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from breathing.errors import Refusal
+from breathing.findings import Finding, shortened
 from breathing.monitoring import MonitorTraces
 from patients import streams
 from patients.audit import log
@@ -14,13 +15,12 @@ from patients.models import Acquisition, Camera, Job, Patient
 from patients.models.monitoring import MonitoringSession
 
 State, Source = MonitoringSession.State, MonitoringSession.Source
-NOTHING = "Nothing was recorded. Check the camera, and start a new session."
-_NOT_KEPT = "This session's file was not kept, so it cannot be read again. Upload it again."
+NOTHING = Finding("nothing_monitored")
+_NOT_KEPT = Finding("monitoring_file_not_kept")
 _PATIENCE_S = 120
 _CUT_OFF = {
-    Source.BROWSER: "The browser stopped sending pictures before the end. What came until then was kept.",
-    Source.STATION: "The station could not be reached at the end, so the last part may be missing. Start it again, "
-    "and it will send all that it has.",
+    Source.BROWSER: Finding("browser_cut_off"),
+    Source.STATION: Finding("station_cut_off"),
 }
 
 
@@ -64,7 +64,7 @@ def _sent_before(patient: Patient, submission: object) -> MonitoringSession | No
     Patient.objects.select_for_update().get(pk=patient.pk)  # so that two copies of a form take turns
     earlier = MonitoringSession.objects.filter(submission=str(submission)).first()
     if earlier and earlier.patient_id != patient.pk:
-        raise Refusal("This form was already sent for another patient. Reload the page, and fill it in again.")
+        raise Refusal.of("form_for_other_patient")
     return earlier
 
 
@@ -77,9 +77,9 @@ def _add(session: MonitoringSession, what: str) -> None:
 def _check_free(camera: Camera) -> None:
     camera.check_online()
     if (stream := camera.live_stream()) and stream.acquisition.monitoring_id:
-        raise Refusal("The station is already monitoring a patient. Stop that session, or choose another station.")
+        raise Refusal.of("station_already_monitoring")
     if not camera.is_free_for():
-        raise Refusal("The station is in use for spirometry. Close its capture page, or choose another.")
+        raise Refusal.of("station_in_spirometry")
     if camera.problem:
         raise Refusal(camera.problem)
 
@@ -130,7 +130,7 @@ def settle_all(patient: Patient) -> None:
 @transaction.atomic
 def end(session: MonitoringSession, problem: str = "") -> None:
     """A station that was cut off ends its session a second time, with fuller traces."""
-    session.set(state=State.ENDED, problem=problem[:500], channel="")
+    session.set(state=State.ENDED, problem=shortened(problem), channel="")
     if stream := session.stream:
         streams.give_up_on(stream)
     queue(session)

@@ -7,6 +7,7 @@ from datetime import datetime
 from django.utils import timezone
 from django.utils.dateformat import format as format_date
 
+from breathing.findings import Finding
 from breathing.report.monitoring_pdf import MonitoringReport
 from breathing.report.monitoring_words import SessionClock, length_of, method_label
 from patients.calibrations.standing import changes_since, failed_check
@@ -44,7 +45,7 @@ def cautions_for(result: MonitoringResult) -> list[str]:
             then.date = session.date  # the last known height and weight, on the day of the monitoring
             cautions += changes_since(result.calibration, then) + failed_check(then)
         if has_newer_calibration(result):
-            cautions.append("The calibration has changed since these volumes were worked out. Measure again.")
+            cautions.append(Finding("monitoring_volumes_stale"))
     return cautions
 
 

@@ -127,7 +127,7 @@ class CameraSocket(StaffSocket):
                 image.draft("L", image.size)
                 pixels = np.asarray(image.convert("L"))
         except (struct.error, OSError, ValueError, Image.DecompressionBombError) as error:
-            raise Refusal("The browser sent a picture that cannot be read. Update it, and start again.") from error
+            raise Refusal.of("browser_picture_unreadable") from error
         self._taken_s = time_s
         reducer.add(Picture(time_s, pixels), self._session.point)
 

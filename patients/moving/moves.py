@@ -14,14 +14,12 @@ from patients.monitoring import control
 from patients.storage.ownership import claim_files
 from patients.trials import submit
 
-_WAIT = "Wait until that is over, then move it."
-
 
 @transaction.atomic
 def move_session(session: Session, to: Session) -> None:
     """A session that was signed stays behind, empty, with its PDFs."""
     if session.acquisitions.filter(streams__state__in=Stream.OPEN).exists():
-        raise Refusal(f"A capture of this session is being recorded or sent. {_WAIT}")
+        raise Refusal.of("move_while_recording")
     to.comments = "\n".join(dict.fromkeys(filter(None, [to.comments, session.comments])))
     move_trials(session, list(session.trials.all()), to, "a session's move")
     session.acquisitions.update(session=to)
@@ -40,7 +38,7 @@ def move_trials(session: Session, trials: list[Trial], to: Session, what: str = 
     acquisitions = session.acquisitions.filter(trial__in=trials)
     Patient.objects.select_for_update().order_by("pk").in_bulk([old.pk, new.pk])  # no job is added meanwhile
     if old.jobs.unfinished().exists() or acquisitions.filter(streams__state__in=Stream.OPEN).exists():
-        raise Refusal(f"This patient's records are being sent or analysed. {_WAIT}")
+        raise Refusal.of("move_while_analysing")
     to.save()
     acquisitions.update(session=to)
     Job.objects.filter(trial__in=trials).update(patient=new)
@@ -99,7 +97,7 @@ def _forget(patient: Patient, moved: list[Trial]) -> None:
 @transaction.atomic
 def move_monitoring(session: MonitoringSession, to: Patient) -> None:
     if session.is_live or session.is_analysing:
-        raise Refusal(f"This session is being recorded or analysed. {_WAIT}")
+        raise Refusal.of("move_while_monitoring")
     _log_move("a monitoring session's move", session.patient, to)
     session.set(patient=to)
     claim_files(to)

@@ -46,6 +46,6 @@ def check_at_rest(patient: Patient) -> None:
     live = Stream.objects.filter(acquisition__session__patient=patient, state__in=Stream.LIVE)
     watched = patient.monitoring_sessions.filter(state__in=MonitoringSession.LIVE)
     if any(stream.camera.online for stream in live) or any(session.is_heard for session in watched):
-        raise Refusal(f"{patient.name} is being recorded now. Stop the recording, then try again.")
+        raise Refusal.of("patient_being_recorded", name=patient.name)
     if any(job.state == Job.State.RUNNING for job in patient.jobs.unfinished().select_for_update()):
-        raise Refusal(f"{patient.name} is being analysed now. Wait until that is over, then try again.")
+        raise Refusal.of("patient_being_analysed", name=patient.name)

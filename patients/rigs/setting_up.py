@@ -7,6 +7,7 @@ from django.db.models import Q
 
 from breathing.cameras import is_real
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.protocol import PhotographPlan
 from breathing.recordings.rig import SIDES
 from breathing.report.rig_picture import rig_picture
@@ -34,17 +35,19 @@ def photos_from(cameras: list[Camera]) -> list[Photo]:
 
 def _checked(camera: Camera) -> Camera:
     if (status := camera.status_for()) is Camera.Status.BUSY:
-        raise Refusal(f"{camera} is busy with a patient. Close their capture page first.")
+        raise Refusal.of("rig_camera_busy", camera=camera)
     if status is not Camera.Status.READY:
-        raise Refusal(f"{camera} is {status}. {camera.problem or 'Start “pft station” on its computer.'}")
+        raise Refusal.of(
+            "rig_camera_not_ready", camera=camera, status=status, cause=camera.problem or Finding("start_station")
+        )
     return camera
 
 
 def _photo_in(stream: Stream) -> Photo:
     if stream.problem:
-        raise Refusal(f"{stream.camera}: {stream.problem}")
+        raise Refusal.of("about", subject=stream.camera, finding=stream.problem)
     if not stream.photograph:
-        raise Refusal(f"{stream.camera} sent no picture. Check its camera and its connection, then try again.")
+        raise Refusal.of("rig_no_picture", camera=stream.camera)
     return Photo.from_zip(bytes(stream.photograph))
 
 
@@ -54,7 +57,7 @@ def store_rig(name: str, views: list[Boards], thickness_mm: float, cameras: list
     fitted = register(front, back, thickness_mm)
     simulated = front.photo.simulated or back.photo.simulated
     if simulated and any(is_real(camera.kind) for camera in cameras):
-        raise Refusal("These pictures are simulated, so they say nothing of real cameras. Take new ones.")
+        raise Refusal.of("rig_pictures_simulated")
     middle_m = fitted.translation_m[2] / 2
     rooms = [Background.of(view.photo.depth_m, view.photo.intrinsics, middle_m) for view in views]
     backgrounds = {side: room.to_json() if room.usable else None for side, room in zip(SIDES, rooms, strict=True)}

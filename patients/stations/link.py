@@ -9,6 +9,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from breathing import protocol
+from breathing.findings import Finding, shortened
 from breathing.protocol import Breathing, Hello, Hints, Pair, Refused, Resend, Samples, Status, Wanted
 from breathing.protocol.encoding import encode
 from patients import streams
@@ -43,15 +44,17 @@ class Link(StationSocket):
                 await self.refresh()
             case _ if not self.camera_id:
                 await self.close()
-            case Status(problem) if problem[:500] != self._problem or time.monotonic() - self._refreshed_s > _REFRESH_S:
-                self._problem = problem[:500]
+            case Status(problem) if (
+                shortened(problem) != self._problem or time.monotonic() - self._refreshed_s > _REFRESH_S
+            ):
+                self._problem = shortened(problem)
                 await self.refresh()
             case Samples(stream) | Breathing(stream) if not (self._stream and stream == str(self._stream.pk)):
                 pass  # of a stream that is over, whose patient may not be the one who is now watched
             case Breathing() if self._stream and (monitoring_id := self._stream.acquisition.monitoring_id):
                 await self.channel_layer.group_send(news_group(monitoring_id), {"type": "relay", "news": vars(message)})
             case Samples() | Hints():
-                await self._to_page({"type": "relay", "text": encode(message), "bytes": None})
+                await self._to_page({"type": "relay", "text": encode(message, as_sentences=True), "bytes": None})
             case bytes():
                 await self._to_page({"type": "relay", "text": None, "bytes": message})
 
@@ -63,15 +66,15 @@ class Link(StationSocket):
     def register(self, hello: Hello) -> str:
         """The reason, if it is refused."""
         if hello.protocol != protocol.VERSION or hello.position not in range(protocol.MOST_CAMERAS):
-            return "This station and the server are versions that cannot work together. Install the same on both."
+            return Finding("station_version_differs")
         if hello.kind == "simulated" and not settings.DEMO:
-            return "The simulated camera works only with the demo clinic. Choose a real camera."
+            return Finding("simulated_camera_outside_demo")
         waiting = Station.objects.filter(paired_at=None).exclude(token_hash=self.token_hash)
         waiting = waiting.exclude(cameras__streams__isnull=False)
         for gone in [station for station in waiting if not station.online]:
             gone.delete()
         if waiting.all().count() >= _MOST_UNPAIRED and not Station.objects.filter(token_hash=self.token_hash).exists():
-            return "Too many stations are waiting to be paired. Pair or stop some of them, and try again."
+            return Finding("too_many_unpaired")
         about = {"software_version": hello.software_version[:40]} | ({} if hello.position else {"code": ""})
         first_time = about | {"name": hello.name[:60]}
         station = Station.objects.update_or_create(about, first_time, token_hash=self.token_hash)[0]

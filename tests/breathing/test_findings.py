@@ -61,12 +61,14 @@ def test_every_code_is_used_and_has_one_sentence():
     assert sorted(written) == sorted(SENTENCES)
 
 
-def test_the_analysis_of_a_file_refuses_and_warns_only_by_codes():
+def test_only_the_administrators_commands_refuse_without_a_code_and_the_science_warns_by_codes():
+    science = support.ROOT / "breathing"
     plain = [
         (path, call.lineno)
         for path, call in calls_of("Refusal", "append")
-        if path.is_relative_to(support.ROOT / "breathing") and not {"cameras", "report"} & set(path.parts)
-        if isinstance(call.args[0], ast.Constant | ast.JoinedStr) and re.match("Refusal|warn|doubt", ast.unparse(call))
+        if not path.is_relative_to(support.ROOT / "pft") and path.parent.name != "report"
+        if isinstance(call.args[0], ast.Constant | ast.JoinedStr)
+        and re.match("Refusal" + "|warn|doubt" * path.is_relative_to(science), ast.unparse(call))
     ]
     assert plain == []
 

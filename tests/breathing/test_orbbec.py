@@ -137,7 +137,7 @@ def test_frames_until_it_is_unplugged_and_again_with_no_scan_of_the_network(sdk)
 
 @pytest.mark.parametrize(
     ("state", "words"),
-    [({"serials": ["A1"]}, "with serial number B2"), ({"in_use": True}, "Close other"), ({"frames_left": 0}, "cables")],
+    [({"serials": ["A1"]}, "No Orbbec camera B2"), ({"in_use": True}, "Close other"), ({"frames_left": 0}, "cables")],
 )
 def test_a_camera_that_cannot_be_had_gets_its_remedy(sdk, state, words):
     vars(sdk).update(state)

@@ -11,6 +11,7 @@ from django.utils import timezone
 
 from breathing import protocol
 from breathing.errors import Refusal
+from breathing.findings import Finding, code_of
 from breathing.protocol import Closed, Finish, Frames, Hello, Outcome, Receipt, Resume, Samples, Status, Traces
 from breathing.protocol.encoding import encode
 from patients import streams
@@ -55,6 +56,14 @@ def test_a_token_opens_only_its_own_stations_sockets(stream, session, client):
     assert (wanted.assignment.stream, wanted.assignment.plan) == (str(stream.pk), protocol.TrialPlan("fvc"))
     assert "ller" not in encode(wanted)
     assert converse(LINK, HELLO, token="x" * 40)[0].assignment is None
+
+
+@pytest.mark.parametrize(("cause", "code"), [("full", "station_cannot_write"), ("x" * 999, None)])
+def test_a_stations_problem_is_stored_as_its_code_unless_it_must_be_cut(stream, cause, code):
+    upload(stream, Traces(0, sha256(b""), Outcome(Finding("station_cannot_write", cause=cause), frames=0)))
+    stored = Stream.objects.get().problem
+    assert stored.startswith(f"The station could not write to its disk ({cause[:4]}")
+    assert (code_of(stored), len(stored) == 500) == (code, code is None)
 
 
 def test_one_code_pairs_both_cameras_of_a_station_and_one_press_revokes_them(transactional_db, nurse):

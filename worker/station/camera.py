@@ -10,6 +10,7 @@ from functools import partial
 
 from breathing.cameras import is_real, is_webcam, open_camera, take_photo
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.frames import Frame, Recording
 from breathing.protocol import FromCamera, Outcome, Status
 from worker.station.clock import StationClock, now_s
@@ -20,7 +21,7 @@ from worker.station.trial import TrialRecorder, TrialStart
 _BACKLOG_FRAMES = 120
 _RETRY_S = 2
 _RECENT_FRAMES = 20
-_NO_PHOTOGRAPH = "Its camera gave no infrared picture. Plug it in again, or upload pictures instead."
+_NO_PHOTOGRAPH = Finding("no_infrared_picture")
 logger = logging.getLogger(__name__)
 
 Send = Callable[[FromCamera | bytes], None]
@@ -34,7 +35,7 @@ class Camera:
 
     def __init__(self, name: str, clock: StationClock, send: Send) -> None:
         self.kind = name.partition(":")[0]
-        self.problem = "" if is_webcam(name) else "The camera is starting."
+        self.problem = "" if is_webcam(name) else Finding("camera_starting")
         self.watched = False  # a replayed or simulated camera rests while nobody looks
         self.latest: tuple[Recording, Frame] | None = None
         self.recent: deque[Frame] = deque(maxlen=_RECENT_FRAMES)  # for the preview to measure the noise
@@ -162,7 +163,7 @@ class Camera:
             return self._finish(disk_problem(error))
         except Exception:  # the frames are on disk, and the worker will say what is wrong with them
             logger.exception("A frame could not be reduced.")
-            return self._finish("The station could not follow the chest. The frames written until then were kept.")
+            return self._finish(Finding("station_lost_chest"))
         self._tell(self._sent)
         if trial.is_over:
             self._finish()

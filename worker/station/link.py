@@ -13,6 +13,7 @@ from breathing import protocol
 from breathing.cameras import Cue
 from breathing.chest.seating import Seat
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.protocol import Assignment, Hello, Outcome, Pair, Refused, Resend, Status, Wanted
 from breathing.protocol.encoding import BadMessage, decode, encode
 from breathing.rig import Background
@@ -26,7 +27,7 @@ from worker.station.trial import TrialStart
 from worker.station.upload import start_upload
 
 _RETRY_S, _STATUS_S = 1.0, 0.5
-_NOT_STARTED = "The station was not reachable when Start was pressed, so nothing was recorded. Start again."
+_NOT_STARTED = Finding("start_came_late")
 
 
 class State(Enum):

@@ -13,6 +13,7 @@ import numpy as np
 
 from breathing.cameras import Cue
 from breathing.errors import Refusal
+from breathing.findings import Finding, together
 from breathing.frames import Frame, Intrinsics
 from breathing.monitoring import MonitorTraces, Picture
 from breathing.monitoring.limits import KEPT_FRAMES_PER_S
@@ -25,9 +26,9 @@ from worker.station.spool import LEAST_FREE_BYTES, Stream
 _RETRY_S = 2
 _FIRST_FRAME_S = 15
 _PREVIEW_WIDTH = 480
-_RESTARTED = "The station restarted, so only the frames before that were kept. The measurement carried on."
-_BROKEN = "The station could not follow the breathing. What came before that was kept. Start a new session."
-_FULL = "The station's disk filled, so only the earlier frames were kept. The measurement is whole. Free some space."
+_RESTARTED = Finding("station_restarted")
+_BROKEN = Finding("station_lost_breathing")
+_FULL = Finding("station_disk_filled")
 logger = logging.getLogger(__name__)
 
 
@@ -68,7 +69,7 @@ class MonitoringRecorder:
         saver.join()
         self._save()
         if not stopping.is_set():
-            self._stream.end(Outcome(" ".join(filter(None, [self._problem, keeper.problem]))))
+            self._stream.end(Outcome(together(self._problem, keeper.problem)))
 
     def _is_over(self) -> bool:
         return self._stream.assignment.stop or self._stream.elapsed_s >= self._plan.limit_s

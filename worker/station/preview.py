@@ -71,6 +71,6 @@ class Preview:
         if self.side == "front":
             hints = seating_hints(depth_m, intrinsics, self.chest, self.calibrated_seat)
         else:
-            hints = [] if self.chest else ["No back in view. Seat the patient on a stool, midway between the cameras."]
+            hints = [] if self.chest else [Finding("no_back_in_view")]
         moved = self.background and self.background.has_moved(depth_m, intrinsics)
         return [Finding(f"{self.side}_camera_moved"), *hints] if moved else hints

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Literal
 
 from breathing.errors import Refusal
+from breathing.findings import Finding
 from breathing.monitoring import MonitorTraces
 from breathing.monitoring.limits import frame_bytes_per_s
 from breathing.protocol import Assignment, MonitoringPlan, Outcome, Plan, TrialPlan
@@ -21,10 +22,10 @@ from breathing.protocol.encoding import decode, encode
 from breathing.recordings import native
 
 LEAST_FREE_BYTES = 500_000_000
-INTERRUPTED = "The station stopped during the capture. The frames written until then were kept."
+INTERRUPTED = Finding("station_interrupted")
 _RESUMED_WITHIN_S = 600  # after longer, somebody else may be in view
-_DIED = "The station was off for over 10 minutes, so the session ended early. What came before that was kept."
-_NO_CAMERA = "The station was started again without this camera, so the session ended early."
+_DIED = Finding("station_was_off")
+_NO_CAMERA = Finding("station_without_camera")
 logger = logging.getLogger(__name__)
 
 
@@ -160,9 +161,7 @@ class Spool:
         free_bytes = shutil.disk_usage(self.folder).free
         if free_bytes >= LEAST_FREE_BYTES:
             return ""
-        return (
-            f"The station's disk has only {free_bytes // 10**6} MB free. Free at least {LEAST_FREE_BYTES // 10**6} MB."
-        )
+        return Finding("station_disk_low", free_mb=free_bytes // 10**6, least_mb=LEAST_FREE_BYTES // 10**6)
 
     def shortage_for(self, plan: Plan, camera_kind: str) -> str:
         if not (isinstance(plan, MonitoringPlan) and plan.keep_frames):
@@ -170,10 +169,7 @@ class Spool:
         needed_bytes = plan.limit_s * frame_bytes_per_s(camera_kind) + LEAST_FREE_BYTES
         if (free_bytes := shutil.disk_usage(self.folder).free) >= needed_bytes:
             return ""
-        return (
-            f"The frames need about {needed_bytes / 1e9:.1f} GB, and the station's disk has {free_bytes / 1e9:.1f} GB "
-            "free, so nothing was recorded. Start again without keeping the frames, or free some space."
-        )
+        return Finding("station_disk_too_small", needed_gb=needed_bytes / 1e9, free_gb=free_bytes / 1e9)
 
 
 @contextmanager
@@ -185,4 +181,4 @@ def _logged_if_the_disk_fails() -> Iterator[None]:
 
 
 def disk_problem(error: OSError) -> str:
-    return f"The station could not write to its disk ({error.strerror}). Free some space there, and record again."
+    return Finding("station_cannot_write", cause=error.strerror)

@@ -34,6 +34,4 @@ def run_station(url: str, cameras: Sequence[str], folder: Path, stopping: thread
             for running in [pool.submit(link.run) for link in links]:
                 running.result()
     except Timeout as error:
-        raise Refusal(
-            "Another station is already running for this server. Stop it, or give this one its own --folder."
-        ) from error
+        raise Refusal.of("station_already_running") from error
