@@ -45,7 +45,7 @@ def poses(
         "upper_l": varied * rng.normal(0.08, 0.05) * deep_l.clip(0),
         "flutter": build.looseness * (0.3 * wander(1) + surge(0.25) * np.sin(rng.uniform(15, 25) * since_s)),
     }
-    filling, emptying = (deep_l / deep_l.max()).clip(0), (air_l / air_l.min()).clip(0) ** 2
+    filling, emptying = (deep_l / deep_l.max()).clip(0), (air_l / min(air_l.min(), -1e-3)).clip(0) ** 2
     for name, habit in person.habits.items():
         stages = (
             habit.rocking * quiet_l / lungs.tidal_l,

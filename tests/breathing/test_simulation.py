@@ -7,7 +7,8 @@ import pytest
 from breathing.errors import Refusal
 from breathing.simulation import SMALL_CAMERA, random_person, read_blows, simulate_trial
 from breathing.simulation.body import Body, Pose
-from breathing.simulation.movement import squeezed_l
+from breathing.simulation.manoeuvre import breathe
+from breathing.simulation.movement import poses, squeezed_l
 from tests import shared, support
 
 
@@ -74,3 +75,10 @@ def test_a_real_blow_gives_its_shape_to_the_trial(tmp_path):
 def test_a_folder_with_no_blows_is_refused(tmp_path):
     with pytest.raises(Refusal, match="no forced blow"):
         read_blows(tmp_path)
+
+
+def test_a_blow_that_stops_above_the_resting_level_can_be_acted():
+    person = random_person(0)
+    manoeuvre = breathe(person.lungs, "fvc", rng := np.random.default_rng(0))
+    shallow = replace(manoeuvre, air_l=manoeuvre.air_l.clip(0))
+    assert np.isfinite(poses(person, shallow, "fvc", 1.0, rng)).all()
