@@ -85,13 +85,17 @@ def outcomes_of(
         for plan in (unchanged, changed):
             trial = plan.simulate(movement)
             try:
+                truth = trial.truth()
+            except Refusal:  # so poor a blow that a spirometer would give no values to compare with
+                continue
+            try:
                 if isinstance(calibration := calibrations[key], str):
                     raise Refusal(calibration)
                 camera = measure_effort(find_effort(film(plan, trial), "fvc"), calibration)
             except Refusal as refusal:
-                yield Outcome(name, seed, trial.truth(), None, str(refusal))
+                yield Outcome(name, seed, truth, None, str(refusal))
             else:
-                yield Outcome(name, seed, trial.truth(), camera)
+                yield Outcome(name, seed, truth, camera)
 
 
 def _calibrated(paired: Sequence[Plan], movement: str, film: Film) -> Calibration | str:
