@@ -59,7 +59,7 @@ def test_a_killed_worker_a_hung_validation_and_a_server_killed_mid_upload(tmp_pa
             hung = server.children()["long-worker"]
             ask("update patients_job set started_at = '2020-01-01' where kind = 'validation'")
             wait_until(lambda: not psutil.pid_exists(hung))
-            assert "took over 12 hours" in ask(validation)[0][1]
+            assert "validation_overdue" in ask(validation)[0][1]
 
         with closing(nurse.connection()) as upload:
             upload.request(
