@@ -1,14 +1,16 @@
 """One web process."""
 
+import asyncio
 import socket
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 from breathing.errors import Refusal
 
 _POOL = {"min_size": 2, "max_size": 16, "timeout": 10, "reconnect_timeout": 4}
-_POOL_CHECK_S = 2
+_POOL_CHECK_S, _TICK_S = 2, 0.5
 
 
 def claim_port(host: str, port: int) -> int:
@@ -29,16 +31,24 @@ def run_web(host: str, port: int) -> None:
     from patients.models import Job
     from worker.waking import wake
 
+    class Server(uvicorn.Server):
+        async def main_loop(self) -> None:
+            """A tick only renews the date and looks for a signal, and ten a second keep an idle computer busy."""
+            while not await self.on_tick(0):
+                await asyncio.sleep(_TICK_S)
+
     connection.close()
     if connection.vendor == "postgresql":
         _pool_connections(connection)
     wake(Job.Kind.RESULT)  # connects to the broker now, so that the first result of the day does not wait for that
     # No access log: it would hold the first account's link.
-    uvicorn.run(
+    config = uvicorn.Config(
         "pft.asgi:application", host=host, port=port, lifespan="off", log_config=None, access_log=False,
         timeout_graceful_shutdown=2, server_header=False, ws_per_message_deflate=False,
         proxy_headers=bool(settings.TRUSTED_PROXIES), forwarded_allow_ips=settings.TRUSTED_PROXIES,
     )  # fmt: skip
+    with suppress(KeyboardInterrupt):
+        Server(config).run()
 
 
 def _pool_connections(connection: Any) -> None:
