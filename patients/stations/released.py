@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+from abc import abstractmethod
 from contextlib import suppress
 from typing import Any
 
@@ -33,8 +34,9 @@ class _Released(StationSocket):
         except (KeyError, TypeError, ValueError) as error:
             raise BadMessage("It is not of protocol 2.") from error
 
+    @abstractmethod
     async def translate(self, old: dict[str, Any]) -> None:
-        raise NotImplementedError
+        """Act on a message of protocol 2."""
 
     async def tell(self, **old: Any) -> None:
         await self.send(json.dumps(old))

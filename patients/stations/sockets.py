@@ -1,6 +1,7 @@
 """What the sockets that a station opens have in common, and the one that tells it the time."""
 
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
@@ -26,7 +27,7 @@ async def clock_socket(scope: dict[str, Any], receive: Callable, send: Callable)
         await send({"type": "websocket.send", "text": repr(time.time())})
 
 
-class StationSocket(AsyncWebsocketConsumer):
+class StationSocket(AsyncWebsocketConsumer, ABC):
     """It is closed by any message that is not of the protocol."""
 
     hears: Any  # the union of the messages that it takes
@@ -50,8 +51,9 @@ class StationSocket(AsyncWebsocketConsumer):
     async def hear_text(self, text: str) -> None:
         await self.hear(decode(self.hears, text))
 
+    @abstractmethod
     async def hear(self, message: Any) -> None:
-        raise NotImplementedError
+        """Act on one of `hears`, or on bytes."""
 
     async def say(self, message: Any) -> None:
         await self.send(encode(message))
